@@ -1,0 +1,1 @@
+"""Measuring how a pan and its bands really relate: shift, blur and noise."""

@@ -1,0 +1,65 @@
+"""Each image's noise, from its finest diagonal detail."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ..grid import Array, Window
+from ..resample import Gaussian
+from ..scene.fitting import Fitting
+from ..scene.tile import Tile
+from ..statistics import Sample, regress
+from .sampling import measured, measured_mask, short_runs
+
+_MEDIAN_TO_SD = 1.4826
+
+
+def find_noise(
+    fitting: Fitting, windows: list[Window], halo: int, lattice: int, gain: float
+) -> tuple[Array, float]:
+    """Return the sd of the noise of one lattice's bands, and an upper bound on the pan's.
+
+    A band's noise is the part of its detail that its neighbours and the pan cannot explain. The
+    pan has no witness at its own scale, so its figure includes the ground's finest texture.
+    """
+    residuals = []
+    for products in fitting.sample(partial(_products, lattice, gain), windows, halo):
+        rows = np.eye(len(products))[:-1]
+        for band, row in enumerate(rows):
+            others = row == 0
+            row[others] = -regress(products[np.ix_(others, others)], products[band, others])
+        residuals.append(rows)
+    medians = fitting.sample(partial(_medians, lattice, gain, residuals), windows, halo)
+    noise = _MEDIAN_TO_SD * np.median(medians.parts, axis=0)
+    return noise[:-1], float(noise[-1])
+
+
+def _diagonal(image: Array) -> Array:
+    """Take second differences down and across, scaled to pass white noise unchanged."""
+    result = np.zeros_like(image)
+    result[..., 1:-1, 1:-1] = np.diff(np.diff(image, 2, axis=-1), 2, axis=-2) / 6
+    return result
+
+
+def _details(lattice: int, gain: float, tile: Tile) -> list[Array]:
+    """Return the detail of each run of bands, followed by the reduced pan's."""
+    group = tile.groups[lattice]
+    mask, pan = measured_mask(group), group.down(tile.framed_pan, Gaussian(gain))[None]
+    stacks = (np.concatenate([group.bands[run], pan]) for run in short_runs(len(group.bands)))
+    return [measured(group, _diagonal(stack), mask) for stack in stacks]
+
+
+def _products(lattice: int, gain: float, tile: Tile) -> list[Array]:
+    return [detail @ detail.T for detail in _details(lattice, gain, tile)]
+
+
+def _medians(lattice: int, gain: float, residuals: list[Array], tile: Tile) -> Sample | None:
+    details = _details(lattice, gain, tile)
+    if not details[0].size:
+        return None
+    bands = [np.median(np.abs(rows @ detail), axis=1) for rows, detail in zip(residuals, details)]
+    around = tile.window.grown(1)
+    pan = tile.cells(tile.crop(_diagonal(tile.pan(around)), around))
+    return Sample.of(np.concatenate([*bands, [np.median(np.abs(pan[:: 1 + pan.size // 50_000]))]]))

@@ -1,0 +1,73 @@
+"""The few windows that a scene is measured on, so that measuring costs the same on any scene."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..filters import BINOMIAL, finest, smooth
+from ..grid import Array, Window
+from ..nulls import interior, select
+from ..scene.fitting import Fitting
+from ..scene.tile import Group, Tile
+from ..statistics import Sample
+
+WINDOWS = 9
+RIM = 3  # band cells next to a NULL or a window's edge, which are not measured
+FILTER_REACH = 2  # band cells that band_pass looks at on each side
+JOINT_BANDS = 12  # the most bands in one regression, which keeps the cost linear in their number
+_BAND_CELLS, _PAN_CELLS = 96, 768  # a window's usual side is the smaller of these
+
+
+def choose_windows(fitting: Fitting) -> list[Window]:
+    """Return windows spread over the valid cells, from the half with the most to see."""
+    side = min(round(_BAND_CELLS * fitting.layout.largest_ratio), _PAN_CELLS)
+    candidates = fitting.survey.bounds.spread(side, 6)
+    if len(candidates) <= WINDOWS:
+        return candidates
+    found = fitting.sample(_texture, candidates, 0)
+    scores = dict(found.parts) if found else {}
+    best = sorted(scores, key=scores.__getitem__, reverse=True)[: max(len(scores) // 2, WINDOWS)]
+    return spaced([window for window in candidates if window in best], WINDOWS)
+
+
+def spaced(windows: list[Window], count: int) -> list[Window]:
+    """Return at most count of the windows, evenly through the list."""
+    count = min(count, len(windows))
+    return [windows[(2 * i + 1) * len(windows) // (2 * count)] for i in range(count)]
+
+
+def _texture(tile: Tile) -> Sample:
+    steps = np.abs(tile.cells(finest(tile.pan())))
+    return Sample.of((tile.window, float(steps.sum(dtype=float))))
+
+
+def band_pass(image: Array) -> Array:
+    """Keep the detail of 3 to 6 cells: above it lie noise and aliasing, below it only colour."""
+    return smooth(finest(image), BINOMIAL)
+
+
+def measured_mask(group: Group) -> Array:
+    valid = np.ones(group.owned.shape, bool) if group.valid is None else group.valid
+    return interior(valid, RIM)
+
+
+def measured(group: Group, coarse: Array, mask: Array) -> Array:
+    """Flatten an image on a group's frame to the cells of measured_mask, in float64."""
+    return select(coarse[group.owned.within(group.frame)], mask).astype(np.float64)
+
+
+def runs(count: int, number: int) -> list[slice]:
+    """Cut count bands into at most number runs of neighbours."""
+    number = min(number, count)
+    return [slice(i * count // number, (i + 1) * count // number) for i in range(number)]
+
+
+def short_runs(count: int) -> list[slice]:
+    return runs(count, math.ceil(count / JOINT_BANDS))
+
+
+def composites(bands: Array) -> Array:
+    """Average neighbouring bands until a joint regression can take them all."""
+    return np.stack([bands[run].mean(axis=0) for run in runs(len(bands), JOINT_BANDS)])

@@ -1,0 +1,47 @@
+"""Errors that are the user's to mend, each told in one line."""
+
+import sys
+from collections.abc import Collection
+from importlib import import_module
+from types import ModuleType
+
+_PACKAGES = {
+    "numpy": "numpy (Debian: python3-numpy)",
+    "scipy": "scipy (Debian: python3-scipy)",
+    "pywt": "PyWavelets (Debian: python3-pywt)",
+    "matplotlib": "matplotlib (Debian: python3-matplotlib)",
+    "distributed": "dask[distributed] (Debian: python3-distributed)",
+}
+
+
+class FusionError(ValueError):
+    """Bad input or a failed run. The message names the cause and the cure."""
+
+
+class FusionWarning(UserWarning):
+    """The run went on, but not quite as asked."""
+
+
+class MissingPackageError(FusionError):
+    """A Python package that this job needs is not installed."""
+
+
+def require(module: str) -> ModuleType:
+    """Import a third-party module, or say which package to install, and for which Python."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = _PACKAGES[module.partition(".")[0]]
+        raise MissingPackageError(
+            f"The Python package {package} is missing: install it for {sys.executable}"
+        ) from error
+
+
+def check_choice(option: str, value: object, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise FusionError(f"{option}={value} is unknown: use one of {', '.join(choices)}")
+
+
+def check_between(option: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise FusionError(f"{option}={value:g} is out of range: use {low:g} to {high:g}")

@@ -1,0 +1,78 @@
+"""Filters on the last two axes. Results keep the shape; edge cells repeat outwards.
+
+They expect no NaN: tiles have had their NULLs bridged (see nulls.py).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .grid import Array
+
+BINOMIAL = (1 / 4, 2 / 4, 1 / 4)
+B3_SPLINE = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)
+
+
+def along(axis: int, start: int | None, stop: int | None, step: int = 1) -> tuple:
+    """Return the index of a slice on axis -1 or -2."""
+    return (..., slice(start, stop, step), *(slice(None),) * (-1 - axis))
+
+
+def extend(image: Array, axis: int, before: int, after: int) -> Array:
+    """Repeat the edge cells of one axis. This is np.pad without its overhead."""
+    shape, size = list(image.shape), image.shape[axis]
+    shape[axis] += before + after
+    result = np.empty(shape, image.dtype)
+    result[along(axis, before, before + size)] = image
+    result[along(axis, 0, before)] = image[along(axis, 0, 1)]
+    result[along(axis, before + size, None)] = image[along(axis, size - 1, None)]
+    return result
+
+
+def smooth(image: Array, taps: Sequence[float], spacing: int = 1) -> Array:
+    """Apply a symmetric filter of odd length down and across, its taps spacing cells apart."""
+    half = len(taps) // 2
+    for axis in (-2, -1):
+        size = image.shape[axis]
+        padded = extend(image, axis, half * spacing, half * spacing)
+        views = [padded[along(axis, i * spacing, i * spacing + size)] for i in range(len(taps))]
+        image = views[half] * float(taps[half])
+        for i in range(half):
+            pair = views[i] + views[-1 - i]
+            pair *= float(taps[i])
+            image += pair
+    return image
+
+
+def finest(image: Array) -> Array:
+    """Return the top octave: what the 3 x 3 binomial filter takes away."""
+    return image - smooth(image, BINOMIAL)
+
+
+def box_sum(image: Array, size: int) -> Array:
+    """Sum over size x size cells. An even window has its extra cell below and to the right.
+
+    Runs of 1, 2, 4... cells are added up, which takes log(size) passes and, unlike a running
+    sum, rounds the same wherever the array starts.
+    """
+    for axis in (-2, -1):
+        length = image.shape[axis]
+        runs = extend(image, axis, (size - 1) // 2, size // 2)
+        parts, done = [], 0
+        for width in (1 << bit for bit in range(size.bit_length())):
+            if width > 1:
+                runs = runs[along(axis, 0, -width // 2)] + runs[along(axis, width // 2, None)]
+            if size & width:
+                parts.append(runs[along(axis, done, done + length)])
+                done += width
+        image = sum(parts[1:], start=parts[0])
+    return image
+
+
+def box_mean(image: Array, size: int) -> Array:
+    return box_sum(image, size) * (1 / size**2)
+
+
+def high_pass(image: Array, size: int, centre: float) -> Array:
+    """Apply a size x size kernel of -1 with the given centre."""
+    return image * (centre + 1.0) - box_sum(image, size)

@@ -1,0 +1,10 @@
+"""Sizes past which a run is refused before it starts. docs/inputs.md states them."""
+
+BANDS = 1000
+RATIO = 64
+LEVELS = 8
+WINDOW = 101  # side of a filter or an index's window, in cells
+HERMITE_WINDOW = 16
+SHIFT = 64  # pan cells
+REACH = 1500  # pan cells around a result cell that it may depend on
+ZONES = 10_000

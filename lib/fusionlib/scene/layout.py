@@ -1,0 +1,110 @@
+"""What is known of the inputs before any cell is read, and what is refused on that alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .. import limits
+from ..errors import FusionError, check_choice
+from ..grid import Grid, Window
+from ..resample import INTERPOLATIONS
+
+# Grids meant to be equal differ a little after reprojection.
+SMALLEST_RATIO = 0.98
+
+
+@dataclass(frozen=True)
+class Band:
+    name: str
+    grid: Grid
+    label: str | None = None  # GRASS's semantic label
+
+
+@dataclass(frozen=True)
+class Layout:
+    pan: Grid
+    bands: tuple[Band, ...]
+    resample: str = "bicubic"
+
+    def __post_init__(self) -> None:
+        check_choice("resample", self.resample, INTERPOLATIONS)
+        check_band_count(len(self.bands))
+        for band in self.bands:
+            check_ratio(band, self.pan)
+
+    @property
+    def count(self) -> int:
+        return len(self.bands)
+
+    @property
+    def ratios(self) -> list[float]:
+        return [mean_ratio(band.grid, self.pan) for band in self.bands]
+
+    @property
+    def lattices(self) -> list[list[int]]:
+        return lattices([band.grid for band in self.bands])
+
+    @property
+    def largest_ratio(self) -> float:
+        return max(max(band.grid.ratios_to(self.pan)) for band in self.bands)
+
+    @property
+    def resampling_reach(self) -> int:
+        """Pan cells around a cell that its interpolated bands depend on."""
+        return math.ceil(self.largest_ratio * (INTERPOLATIONS[self.resample] + 1))
+
+    def area(self, region: Grid | None = None) -> Window:
+        """Return the pan's cells that a region overlaps, or refuse if no band lies there."""
+        common = self.pan.window
+        for band in self.bands:
+            common &= self.pan.cover(band.grid)
+            if not common.size:
+                raise FusionError(
+                    f"Band <{band.name}> does not overlap the other inputs: "
+                    "give maps of the same place"
+                )
+        area = self.pan.window & self.pan.cover(region or self.pan)
+        if not (area & common).size:
+            raise FusionError(
+                "The region does not overlap the inputs: set it with g.region raster=<the pan>"
+            )
+        return area
+
+
+def mean_ratio(coarse: Grid, fine: Grid) -> float:
+    """Return one ratio for both axes, rid of the noise in stored resolutions."""
+    return round(math.sqrt(math.prod(coarse.ratios_to(fine))), 6)
+
+
+def check_band_count(count: int) -> None:
+    if not 1 <= count <= limits.BANDS:
+        raise FusionError(f"There are {count} bands: give 1 to {limits.BANDS}")
+
+
+def check_ratio(band: Band, fine: Grid, role: str = "pan") -> None:
+    ratios = band.grid.ratios_to(fine)
+    if min(ratios) < SMALLEST_RATIO:
+        raise FusionError(
+            f"The {role} is coarser than band <{band.name}> (swapped?): "
+            f"give the finer image as the {role}"
+        )
+    if max(ratios) > limits.RATIO * 1.001:
+        raise FusionError(
+            f"Band <{band.name}> is {max(ratios):.4g} times coarser than the {role}, "
+            f"and the limit is {limits.RATIO}: reduce the {role} first, with r.resamp.stats"
+        )
+
+
+def lattices(grids: Sequence[Grid]) -> list[list[int]]:
+    """Sort the positions of grids into sets whose cells coincide, the finest set first."""
+    sets: list[list[int]] = []
+    for index, grid in enumerate(grids):
+        for members in sets:
+            if grid.shares_lattice(grids[members[0]]):
+                members.append(index)
+                break
+        else:
+            sets.append([index])
+    return sorted(sets, key=lambda members: grids[members[0]].ns_res * grids[members[0]].ew_res)

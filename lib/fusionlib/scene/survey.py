@@ -1,0 +1,65 @@
+"""The first look at a scene, which every method starts from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import FusionError
+from ..grid import Window
+from ..statistics import Moments
+from .tile import Tile
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One image over the area, on its own grid."""
+
+    count: int
+    mean: float
+    sd: float
+    minimum: float
+    maximum: float
+    flat: bool
+
+    @classmethod
+    def of(cls, moments: Moments, dtype: np.dtype) -> Summary:
+        low, high = moments.minimum.item(), moments.maximum.item()
+        flat = high - low <= 8 * float(np.finfo(dtype).eps) * max(abs(low), abs(high))
+        sd = 0.0 if flat else moments.sd.item()
+        return cls(moments.count, moments.mean.item(), sd, low, high, flat)
+
+    @property
+    def origin(self) -> float:
+        """The value that ratios are measured from: zero, unless the image goes below it."""
+        return min(self.minimum, 0.0)
+
+
+@dataclass(frozen=True)
+class Survey:
+    pan: Summary
+    bands: tuple[Summary, ...]
+    bounds: Window  # of the valid cells
+
+    @staticmethod
+    def statistics(tile: Tile) -> list[Any]:
+        pan = Moments.of(tile.pan_cells()[None])
+        bands = [[Moments.of(band[None]) for band in group.band_cells()] for group in tile.groups]
+        bounds = tile.window if tile.valid is None else tile.window.bounds_of(tile.valid)
+        return [pan, tile.in_order(bands), bounds]
+
+    @classmethod
+    def of(cls, statistics: list[Any] | None, dtype: np.dtype) -> Survey:
+        if statistics is None:
+            raise nothing_valid()
+        pan, bands, bounds = statistics
+        summaries = tuple(Summary.of(band, dtype) for band in bands)
+        return cls(Summary.of(pan, dtype), summaries, bounds)
+
+
+def nothing_valid() -> FusionError:
+    return FusionError(
+        "The inputs have nothing but NULL in common here: check the region, the MASK and nodata="
+    )

@@ -1,0 +1,177 @@
+"""One piece of a scene as a method sees it: arrays without NULLs, and ways between their grids."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from ..grid import Array, Grid, Window
+from ..nulls import bridge, select
+from ..resample import Interpolation, Kernel, Resampler
+from .layout import mean_ratio
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Cells as read on one window, and the frame on which they are wanted without NULLs."""
+
+    grid: Grid
+    values: Array
+    have: Window
+    frame: Window
+    valid: Array | None = None  # None: all are valid, and the two windows are one
+
+    @cached_property
+    def bridged(self) -> Array:
+        if self.valid is None:
+            return self.values
+        return bridge(self.values, self.valid, self.have, self.frame)
+
+    def valid_on(self, window: Window) -> Array | None:
+        return None if self.valid is None else self.valid[window.within(self.have)]
+
+    def cells(self, values: Array, window: Window, stride: int) -> Array:
+        """Flatten values on a window to its valid cells on every stride-th row and column."""
+        lattice = (
+            ...,
+            slice(-window.top % stride, None, stride),
+            slice(-window.left % stride, None, stride),
+        )
+        valid = self.valid_on(window)
+        return select(values[lattice], None if valid is None else valid[lattice])
+
+
+class Group:
+    """The bands of one lattice, on their own grid, over the tile's frame."""
+
+    def __init__(
+        self,
+        patch: Patch,
+        indices: Sequence[int],
+        pan: Patch,
+        core: Window,
+        area: Window,
+        resample: str,
+    ) -> None:
+        self.indices = indices
+        self.grid, self.frame = patch.grid, patch.frame
+        self.ratio = mean_ratio(patch.grid, pan.grid)
+        self._patch, self._pan, self._core, self._area = patch, pan, core, area
+        self.interpolation = Interpolation(resample)
+
+    @property
+    def bands(self) -> Array:
+        return self._patch.bridged
+
+    def up(self, coarse: Array, window: Window | None = None) -> Array:
+        """Interpolate from this grid to a window of the pan's: the tile's own by default."""
+        want = window or self._core
+        return Resampler(self.grid, self.frame, self._pan.grid, want, self.interpolation)(coarse)
+
+    def down(self, fine: Array, kernel: Kernel) -> Array:
+        """Reduce an image that spans the tile's frame to this grid."""
+        return Resampler(self._pan.grid, self._pan.frame, self.grid, self.frame, kernel)(fine)
+
+    def cells(self, coarse: Array, stride: int = 1) -> Array:
+        """Flatten an image on this grid to the valid cells that count for this tile."""
+        return self._patch.cells(coarse[self.owned.within(self.frame)], self.owned, stride)
+
+    @property
+    def valid(self) -> Array | None:
+        """Which of the owned cells are valid. None: all."""
+        return self._patch.valid_on(self.owned)
+
+    def band_cells(self, stride: int = 1) -> Array:
+        """Return cells(bands), at no cost for bridging."""
+        values = self._patch.values[self.owned.within(self._patch.have)]
+        return self._patch.cells(values, self.owned, stride)
+
+    @cached_property
+    def owned(self) -> Window:
+        """The cells that count here: each cell over the area counts for exactly one tile."""
+        cover = self.grid.cover(self._pan.grid, self._core)
+        edges = []
+        for axis, cells, core, area in zip(
+            self.grid.axes_in(self._pan.grid), cover.spans, self._core.spans, self._area.spans
+        ):
+            homes = np.clip(axis.parents(cells), area.start, area.stop - 1)
+            edges += [cells.start + int(i) for i in np.searchsorted(homes, (core.start, core.stop))]
+        return Window(*edges)
+
+
+class Tile:
+    """A window of the pan's grid, inside a frame wide enough for the method's halo."""
+
+    def __init__(
+        self, window: Window, pan: Patch, groups: Sequence[Group], shift: tuple[float, float]
+    ) -> None:
+        self.window, self.frame, self.grid, self.groups = window, pan.frame, pan.grid, groups
+        self.valid = pan.valid_on(window)
+        self._pan, self._shift = pan, shift
+
+    @cached_property
+    def framed_pan(self) -> Array:
+        """The pan over the whole frame, moved by the scene's shift."""
+        pan = self._pan.bridged[0]
+        if not any(self._shift):
+            return pan
+        moved = self.grid.shifted(*self._shift)
+        return Resampler(moved, self.frame, self.grid, self.frame, Interpolation("lanczos"))(pan)
+
+    def pan(self, window: Window | None = None) -> Array:
+        return self.framed_pan[(window or self.window).within(self.frame)]
+
+    def pan_cells(self, stride: int = 1) -> Array:
+        """Return the pan's valid cells as read, unshifted."""
+        return self.cells(self._pan.values[0][self.window.within(self._pan.have)], stride)
+
+    def members(self) -> list[tuple[Group, Array]]:
+        """Return each band on its own grid, with its group, in the bands' order."""
+        return self.in_order([[(group, band) for band in group.bands] for group in self.groups])
+
+    def in_order(self, by_group: Sequence[Sequence[T] | Array]) -> list[T]:
+        """Turn one item a band, listed group by group, into the bands' order."""
+        items = {
+            index: item
+            for group, own in zip(self.groups, by_group)
+            for index, item in zip(group.indices, own)
+        }
+        return [items[index] for index in range(len(items))]
+
+    def bands(self, window: Window | None = None) -> Iterator[Array]:
+        """Yield each band interpolated to the pan's grid, as a new array."""
+        return (group.up(band, window) for group, band in self.members())
+
+    def mix(self, weights: Sequence[float], window: Window | None = None) -> Array:
+        """Return a weighted sum of the bands on the pan's grid, at one resampling a group."""
+        parts = []
+        for group in self.groups:
+            own = np.array([weights[index] for index in group.indices], group.bands.dtype)
+            parts.append(group.up(np.einsum("k,krc->rc", own, group.bands), window))
+        return sum(parts[1:], start=parts[0])
+
+    def common(self) -> Array:
+        """Return all bands on the grid of the first group, the finest, for joint statistics."""
+        first, *others = self.groups
+        if not others:
+            return first.bands
+        kernel = Interpolation("bicubic")
+        moved = [
+            Resampler(group.grid, group.frame, first.grid, first.frame, kernel)(group.bands)
+            for group in others
+        ]
+        return np.stack(self.in_order([first.bands, *moved]))
+
+    def crop(self, image: Array, window: Window) -> Array:
+        """Cut the tile's own cells from an image that spans a larger window."""
+        return image[self.window.within(window)]
+
+    def cells(self, image: Array, stride: int = 1) -> Array:
+        """Flatten an image that spans the tile's window to its valid cells."""
+        return self._pan.cells(image, self.window, stride)

@@ -1,0 +1,133 @@
+"""Statistics that are gathered block by block and merged."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .grid import Array
+
+SAMPLE_SIZE = 2_000_000  # values kept for quantiles, over all bands
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Count, means, extremes and centred products of some variables, in float64.
+
+    Leading axes hold independent sets of variables, such as one pair for each band.
+    """
+
+    count: int
+    mean: Array
+    products: Array
+    minimum: Array
+    maximum: Array
+
+    @classmethod
+    def of(cls, values: ArrayLike) -> Moments:
+        """Take the moments of values shaped (..., variables, cells)."""
+        centred = np.array(values, dtype=np.float64)
+        count = centred.shape[-1]
+        minimum = centred.min(axis=-1, initial=np.inf)
+        maximum = centred.max(axis=-1, initial=-np.inf)
+        # The clip keeps the mean of a constant exact, and so its variance zero.
+        mean = np.clip(centred.mean(axis=-1), minimum, maximum) if count else centred.sum(axis=-1)
+        centred -= mean[..., None]
+        if centred.shape[-2] > 2:
+            products = centred @ centred.swapaxes(-1, -2)
+        else:
+            products = np.einsum("...ic,...jc->...ij", centred, centred)
+        return cls(count, mean, products, minimum, maximum)
+
+    def __or__(self, other: Moments) -> Moments:
+        """Merge by the pairwise update of Chan, Golub and LeVeque."""
+        if not (self.count and other.count):
+            return self if self.count else other
+        count, step = self.count + other.count, other.mean - self.mean
+        between = step[..., :, None] * step[..., None, :] * (self.count * other.count / count)
+        return Moments(
+            count,
+            self.mean + step * (other.count / count),
+            self.products + other.products + between,
+            np.minimum(self.minimum, other.minimum),
+            np.maximum(self.maximum, other.maximum),
+        )
+
+    @property
+    def covariance(self) -> Array:
+        return self.products / max(self.count, 1)
+
+    @property
+    def variance(self) -> Array:
+        return np.diagonal(self.covariance, axis1=-2, axis2=-1)
+
+    @property
+    def sd(self) -> Array:
+        return np.sqrt(self.variance)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Items kept as they are, such as the values on a sparse lattice of cells."""
+
+    parts: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, part: Any) -> Sample:
+        return cls((part.copy() if isinstance(part, np.ndarray) else part,))
+
+    def __or__(self, other: Sample) -> Sample:
+        return Sample(self.parts + other.parts)
+
+    @property
+    def values(self) -> Array:
+        return np.concatenate(self.parts, axis=-1)
+
+    def quantiles(self, shares: ArrayLike) -> Array:
+        values = self.values.astype(np.float64)
+        wanted = np.asarray(shares, dtype=np.float64)
+        return np.quantile(values, wanted) if values.size else np.zeros(wanted.shape)
+
+
+def sample_stride(cells: float, layers: int, size: int = SAMPLE_SIZE) -> int:
+    """Return a lattice step that keeps about size values.
+
+    It is 1 or a prime above 5, so that it does not beat with a common ratio of cell sizes.
+    """
+    stride = math.ceil(math.sqrt(cells * layers / size))
+    if stride <= 1:
+        return 1
+    stride = max(stride, 7)
+    while any(stride % divisor == 0 for divisor in range(2, math.isqrt(stride) + 1)):
+        stride += 1
+    return stride
+
+
+def merge(first: Any, second: Any) -> Any:
+    """Merge two blocks' statistics: numbers add up, containers merge item by item."""
+    if first is None or second is None:
+        return second if first is None else first
+    if isinstance(first, dict):
+        return {key: merge(first.get(key), second.get(key)) for key in {**first, **second}}
+    if isinstance(first, list | tuple):
+        return [merge(a, b) for a, b in zip(first, second, strict=True)]
+    if isinstance(first, int | float | np.ndarray | np.number):
+        return first + second
+    return first | second
+
+
+def quotient(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Array:
+    """Divide, with a fixed answer where the divisor is zero."""
+    a, b = np.broadcast_arrays(np.asarray(top, dtype=float), np.asarray(bottom, dtype=float))
+    return np.divide(a, b, out=np.full(a.shape, float(otherwise)), where=b != 0)
+
+
+def regress(covariance: Array, with_target: Array) -> Array:
+    """Return least-squares weights. Constant and redundant variables do no harm."""
+    scale = quotient(1, np.sqrt(np.diagonal(covariance)))
+    correlation = covariance * np.outer(scale, scale)
+    return scale * np.linalg.lstsq(correlation, scale * with_target, rcond=1e-9)[0]

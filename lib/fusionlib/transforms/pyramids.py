@@ -1,0 +1,60 @@
+"""Burt's Laplacian and gradient pyramids."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..filters import B3_SPLINE, BINOMIAL, smooth
+from ..grid import Array
+from .base import Shape, Transform
+
+
+def _reduce(image: Array) -> Array:
+    return smooth(image, B3_SPLINE)[::2, ::2].copy()
+
+
+def _expand(low: Array, shape: Shape) -> Array:
+    spaced = np.zeros((2 * low.shape[0] + 4, 2 * low.shape[1] + 4), low.dtype)
+    spaced[::2, ::2] = np.pad(low, 1, mode="edge")
+    return 4 * smooth(spaced, B3_SPLINE)[2 : 2 + shape[0], 2 : 2 + shape[1]]
+
+
+class LaplacianPyramid(Transform):
+    decimation = 2
+    span = 4
+
+    def split(self, image: Array, level: int) -> tuple[Array, Array]:
+        low = _reduce(image)
+        return low, (image - _expand(low, image.shape))[None]
+
+    def merge(self, low: Array, details: Array, level: int, shape: Shape) -> Array:
+        return _expand(low, shape) + details[0]
+
+
+class GradientPyramid(Transform):
+    """Differences in four directions, after Burt and Kolczynski (1993).
+
+    Synthesis is approximate, as theirs is. The differences give back G - w * G exactly, and the
+    Laplacian level is estimated from that as (1 + w) * (G - w * G).
+    """
+
+    decimation = 2
+    span = 6
+    _DIRECTIONS = (((0, 1), 1.0), ((1, 1), 0.5**0.5), ((1, 0), 1.0), ((1, -1), 0.5**0.5))
+
+    def split(self, image: Array, level: int) -> tuple[Array, Array]:
+        base = image + smooth(image, BINOMIAL)
+        padded = np.pad(base, 1, mode="edge")
+        details = [(base - _moved(padded, *step)) * weight for step, weight in self._DIRECTIONS]
+        return _reduce(image), np.stack(details)
+
+    def merge(self, low: Array, details: Array, level: int, shape: Shape) -> Array:
+        laplacian = np.zeros(shape, low.dtype)
+        for detail, ((down, across), weight) in zip(details, self._DIRECTIONS):
+            laplacian += (detail - _moved(np.pad(detail, 1), -down, -across)) * (weight / 8)
+        return _expand(low, shape) + laplacian + smooth(laplacian, B3_SPLINE)
+
+
+def _moved(padded: Array, down: int, across: int) -> Array:
+    """Return each cell's neighbour, from the image with one cell of padding."""
+    return padded[1 + down : len(padded) - 1 + down, 1 + across : padded.shape[1] - 1 + across]

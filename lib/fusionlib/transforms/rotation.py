@@ -1,0 +1,54 @@
+"""Local rotation of Hermite coefficients. Lopez-Caloca (2007), section 2.3."""
+
+from __future__ import annotations
+
+import math
+from itertools import groupby
+
+import numpy as np
+
+from ..grid import Array
+from .hermite import Hermite
+
+
+def gradient_angle(details: Array) -> Array:
+    """Return theta = atan2(L01, L10)."""
+    return np.arctan2(details[1], details[0])
+
+
+def rotate(transform: Hermite, details: Array, angle: Array) -> Array:
+    """Turn the coefficients of each total order by an orthogonal matrix. -angle undoes it."""
+    cosines, sines = ([np.ones_like(angle)] for _ in range(2))
+    for powers, base in ((cosines, np.cos(angle)), (sines, np.sin(angle))):
+        for _ in range(transform.window):
+            powers.append(powers[-1] * base)
+    result, first = np.zeros_like(details), 0
+    for _, orders in groupby(transform.orders, key=sum):
+        m = len(list(orders)) - 1
+        products = [cosines[m - n] * sines[n] for n in range(m + 1)]
+        for i in range(m + 1):
+            for k in range(m + 1):
+                entry = sum(weight * products[n] for n, weight in _entry(m, i, k))
+                result[first + i] += entry * details[first + k]
+        first += m + 1
+    return result
+
+
+def _entry(m: int, i: int, k: int) -> list[tuple[int, float]]:
+    """Return R_ik as (n, weight) for the terms weight x c^(m - n) s^n.
+
+    R_ik is sqrt(C(m, i) / C(m, k)) times the factor of z^k in (c + s z)^(m - i) (-s + c z)^i.
+    """
+    norm = math.sqrt(math.comb(m, i) / math.comb(m, k))
+    return [
+        (k + i - 2 * j, (-1) ** (i - j) * norm * math.comb(m - i, k - j) * math.comb(i, j))
+        for j in range(max(k - m + i, 0), min(i, k) + 1)
+    ]
+
+
+def steered(transform: Hermite, details: Array) -> Array:
+    """Keep only the coefficients L_n0 along the local gradient, turned back to the image's axes."""
+    angle = gradient_angle(details)
+    turned = rotate(transform, details, angle)
+    turned[[down > 0 for _, down in transform.orders]] = 0
+    return rotate(transform, turned, -angle)
