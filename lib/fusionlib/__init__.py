@@ -1,0 +1,31 @@
+"""Image fusion on NumPy arrays, and the engine of the GRASS addon i.fusion."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .arrays import fit, fuse
+    from .engine.model import Model
+    from .errors import FusionError, FusionWarning
+    from .grid import Grid
+    from .methods import METHODS
+
+__version__ = "1.0.0"
+__all__ = ["METHODS", "FusionError", "FusionWarning", "Grid", "Model", "fit", "fuse"]
+
+# Loaded on first use, so that a module can report a missing NumPy in one line.
+_HOMES = {
+    "METHODS": "methods",
+    "FusionError": "errors",
+    "FusionWarning": "errors",
+    "Grid": "grid",
+    "Model": "engine.model",
+    "fit": "arrays",
+    "fuse": "arrays",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

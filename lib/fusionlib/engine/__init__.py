@@ -1,0 +1,1 @@
+"""Fit, then apply: blocks, workers, progress and models. It knows nothing of GRASS."""

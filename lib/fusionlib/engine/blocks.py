@@ -1,0 +1,49 @@
+"""How an area is cut into tiles, and tiles are dealt out in blocks.
+
+The cuts depend on the method and the band count alone, never on memory= or nprocs=, and are
+anchored to the pan map. That keeps results the same to the last bit however they are computed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..grid import Window
+from ..scene.layout import Layout
+from ..scene.scene import context
+
+_BLOCK_VALUES = 4_000_000  # result cells of all bands in one block
+_WORKING_IMAGES = 30  # frame-sized arrays that the hungriest method holds at once
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Square tiles, sized to stay in cache. A block is one row of them, and one worker's task."""
+
+    side: int
+    width: int
+    reach: int
+
+    @classmethod
+    def plan(cls, layout: Layout, reach: int, side: int | None = None) -> Tiling:
+        if side is None:
+            side = 384 if layout.count <= 16 else 128 if layout.count <= 256 else 64
+            while side < min(2 * reach, 1024) and side**2 * layout.count < _BLOCK_VALUES:
+                side *= 2
+        tiles = min(max(_BLOCK_VALUES // (side**2 * layout.count), 1), 8)
+        return cls(side, side * tiles, reach)
+
+    def blocks(self, area: Window) -> list[Window]:
+        return area.split(self.side, self.width)
+
+    def tiles(self, block: Window) -> list[Window]:
+        return block.split(self.side, self.side)
+
+    def megabytes(self, layout: Layout, itemsize: int) -> float:
+        """Estimate one worker's arrays: a block in and out, and one tile being worked on."""
+        margin = 2 * context(layout, self.reach)
+        inputs = 1 + sum(ratio**-2 for ratio in layout.ratios)
+        block = (self.side + margin) * (self.width + margin) * inputs * 2
+        results = self.side * self.width * layout.count
+        tile = (self.side + 2 * self.reach) ** 2 * (_WORKING_IMAGES + 6 * inputs)
+        return (block + results + tile) * itemsize / 2**20

@@ -1,0 +1,122 @@
+"""All that a fit found, as plain numbers, and its JSON file."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import FusionError
+from ..methods import create
+from ..methods.base import Method, Parameters
+from ..scene.layout import Layout
+from ..scene.scene import Shift
+from ..scene.survey import Summary
+
+FORMAT = "i.fusion model"
+VERSION = 1
+_RATIO_TOLERANCE = 0.02
+
+
+@dataclass(frozen=True)
+class Model:
+    method: Method
+    resample: str
+    shift: Shift
+    ratios: tuple[float, ...]
+    labels: tuple[str | None, ...]
+    bands: tuple[Summary, ...]
+    parameters: Parameters | None  # None: there was no detail to add, so only interpolate
+
+    def check(self, layout: Layout) -> None:
+        """Refuse inputs that are not like those the model was fitted on."""
+        cure = "give the bands it was fitted on, in their order, or fit a new model"
+        if len(self.bands) != layout.count:
+            raise FusionError(
+                f"The model was made for {len(self.bands)} bands, not {layout.count}: {cure}"
+            )
+        for band, ratio, fitted, label in zip(
+            layout.bands, layout.ratios, self.ratios, self.labels
+        ):
+            if not math.isclose(ratio, fitted, rel_tol=_RATIO_TOLERANCE):
+                raise FusionError(
+                    f"The model was made for ratio {fitted:g}, "
+                    f"and band <{band.name}> has {ratio:g}: {cure}"
+                )
+            if label and band.label and label != band.label:
+                raise FusionError(
+                    f"The model expects the semantic label {label} "
+                    f"where band <{band.name}> has {band.label}: {cure}"
+                )
+
+    def findings(self) -> list[str]:
+        """Return lines that tell the user what the fit found."""
+        east, north = self.shift
+        moved = f"Move of the pan onto the bands, in cells east and north: shift={east:g},{north:g}"
+        lines = [moved] if any(self.shift) or self.method.default_shift else []
+        return lines + ([] if self.parameters is None else self.method.findings(self.parameters))
+
+    def to_json(self) -> str:
+        content = {
+            "format": FORMAT,
+            "version": VERSION,
+            "method": self.method.name,
+            "settings": asdict(self.method),
+            "resample": self.resample,
+            "shift": self.shift,
+            "ratios": self.ratios,
+            "labels": self.labels,
+            "bands": [asdict(band) for band in self.bands],
+            "parameters": self.parameters,
+        }
+        return json.dumps({**content, "checksum": _checksum(content)}, indent=1) + "\n"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        Path(path).write_text(self.to_json(), encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Model:
+        """Read a model file in UTF-8 or UTF-16, with any byte-order mark and line ends."""
+        damaged = FusionError(
+            f"<{path}> is damaged, edited or not a model file: make it again with save_model="
+        )
+        try:
+            content = json.loads(Path(path).read_bytes())
+        except OSError as error:
+            raise FusionError(
+                f"The model file <{path}> cannot be read ({error.strerror}): check its name"
+            ) from error
+        except (ValueError, RecursionError) as error:
+            raise damaged from error
+        if not isinstance(content, dict) or content.get("format") != FORMAT:
+            raise damaged
+        version = content.get("version")
+        if isinstance(version, int | float) and version > VERSION:
+            raise FusionError(
+                f"The model file <{path}> has format version {version}, "
+                f"newer than this i.fusion's {VERSION}: update i.fusion"
+            )
+        if content.pop("checksum", None) != _checksum(content):
+            raise damaged
+        try:
+            return cls(
+                create(content["method"], **content["settings"]),
+                content["resample"],
+                tuple(content["shift"]),
+                tuple(content["ratios"]),
+                tuple(content["labels"]),
+                tuple(Summary(**band) for band in content["bands"]),
+                content["parameters"],
+            )
+        except (KeyError, TypeError) as error:
+            raise damaged from error
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    """Digest the values, not their spelling: layout, key order and 1 or 1.0 do not matter."""
+    values = json.loads(json.dumps(content), parse_int=float, parse_float=lambda x: float(x) + 0.0)
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]

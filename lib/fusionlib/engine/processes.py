@@ -1,0 +1,115 @@
+"""Workers on this machine's cores.
+
+Each has a pipe of its own and a process group of its own. With the standard pools' shared queue,
+a worker killed while it sends can hang the run, and the programs it started outlive it.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import multiprocessing
+import os
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from typing import Any
+
+from ..errors import FusionError
+from ..signals import STOP_SIGNALS, uninterrupted
+from .workers import R, T, Workers
+
+
+class Processes(Workers):
+    def __init__(self, count: int, on_progress: Callable[[float], None] | None = None) -> None:
+        super().__init__(count, on_progress)
+        self._workers: dict[Connection, BaseProcess] = {}
+
+    def close(self) -> None:
+        for process in self._workers.values():
+            assert process.pid is not None
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+        for process in self._workers.values():
+            process.join()
+        self._workers.clear()
+
+    def _start(self) -> None:
+        forking = multiprocessing.get_context("fork")
+        ours, theirs = forking.Pipe()
+        process = forking.Process(target=_serve, args=(theirs, os.getpid()), daemon=True)
+        with uninterrupted():
+            process.start()
+            assert process.pid is not None
+            os.setpgid(process.pid, process.pid)
+            self._workers[ours] = process
+        theirs.close()
+
+    def _results(self, function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+        while len(self._workers) < min(self.count, len(items)):
+            self._start()
+        busy: dict[Any, int] = {}
+        finished: dict[int, R] = {}
+        sent = given = 0
+        while given < len(items):
+            with _alive():
+                for pipe in self._workers:
+                    if pipe not in busy and sent < min(len(items), given + 4 * self.count):
+                        pipe.send((function, items[sent]))
+                        busy[pipe] = sent
+                        sent += 1
+            if given in finished:
+                yield finished.pop(given)
+                given += 1
+                continue
+            ready: list[Any] = wait(list(busy))
+            for pipe in ready:
+                with _alive():
+                    succeeded, outcome = pipe.recv()
+                if not succeeded:
+                    raise outcome
+                finished[busy.pop(pipe)] = outcome
+
+
+@contextlib.contextmanager
+def _alive() -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, OSError) as error:
+        raise FusionError(
+            "A worker process died (out of memory?): run again, with a lower nprocs= if it recurs"
+        ) from error
+
+
+def _serve(pipe: Connection, parent: int) -> None:
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_DFL)
+    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+    _keep_freed_memory()
+    while True:
+        function, item = pipe.recv()
+        try:
+            pipe.send((True, function(item)))
+        except (FusionError, OSError, MemoryError) as error:
+            pipe.send((False, error))
+        except Exception:
+            pipe.send((False, RuntimeError(f"in a worker:\n{traceback.format_exc()}")))
+
+
+def _die_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os.killpg(os.getpid(), signal.SIGKILL)
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from handing each freed array back to the system and faulting it in again."""
+    trim_threshold, mmap_threshold = -1, -3
+    with contextlib.suppress(AttributeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(trim_threshold, 2**28)
+        mallopt(mmap_threshold, 2**25)

@@ -1,0 +1,65 @@
+"""Running a function over many items, with progress."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import reduce
+from typing import Any, TypeVar
+
+from ..statistics import merge
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def core_count(nprocs: int) -> int:
+    """Read nprocs as GRASS does: 0 is all cores, and a negative number leaves that many free."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
+    return nprocs if nprocs > 0 else max(cores + nprocs, 1)
+
+
+class Workers:
+    """Does the work in the caller. Subclasses spread it."""
+
+    are_remote = False
+
+    def __init__(self, count: int = 1, on_progress: Callable[[float], None] | None = None) -> None:
+        self.count, self._on_progress, self._done = count, on_progress, 0.0
+
+    def close(self) -> None:
+        """End the workers and whatever they started."""
+
+    def call(self, function: Callable[[T], R], item: T) -> R:
+        """Run one task where the workers are."""
+        (result,) = self.map(function, [item], 0.02)
+        return result
+
+    def map(self, function: Callable[[T], R], items: Sequence[T], share: float) -> Iterator[R]:
+        """Yield results in the items' order. They make this share of the work that remains."""
+        start, step = self._done, (1 - self._done) * share / max(len(items), 1)
+        for count, result in enumerate(self._results(function, items), 1):
+            self._done = start + count * step
+            if self._on_progress:
+                self._on_progress(self._done)
+            yield result
+
+    def gather(self, function: Callable[[T], Any], items: Sequence[T], share: float = 0.1) -> Any:
+        """Merge the statistics of all items, always in the same order."""
+        return reduce(merge, self.map(function, items, share), None)
+
+    def _results(self, function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+        return map(function, items)
+
+
+class Threads(Workers):
+    """For arrays in memory, which threads share. NumPy releases the GIL while it computes."""
+
+    def _results(self, function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+        if min(self.count, len(items)) <= 1:
+            yield from map(function, items)
+            return
+        with ThreadPoolExecutor(self.count) as pool:
+            yield from pool.map(function, items)

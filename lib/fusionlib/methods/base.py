@@ -1,0 +1,72 @@
+"""What every fusion method is."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from ..errors import FusionError
+from ..grid import Array
+from ..scene.fitting import Fitting
+from ..scene.layout import Layout
+from ..scene.tile import Tile
+
+Parameters = dict[str, Any]  # fitted values: anything that JSON holds
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """The fields are the method's options, under the names they have in its GRASS module."""
+
+    name: ClassVar[str]
+    module: ClassVar[str]
+    default_resample: ClassVar[str] = "bicubic"
+    default_shift: ClassVar[str | None] = None
+
+    @property
+    def keeps_units(self) -> bool:
+        """Whether results are in the bands' units, and so take their type, range and colours."""
+        return True
+
+    def check(self, layout: Layout) -> None:  # noqa: B027
+        """Raise FusionError if the options make no sense, or none for these inputs."""
+
+    def halo(self, layout: Layout) -> int:
+        """Return how many pan cells around a tile it uses, beyond those that resampling does."""
+        return 0
+
+    @abstractmethod
+    def fit(self, fitting: Fitting) -> Parameters:
+        """Gather statistics and turn them into plain numbers. The pan is never flat here."""
+
+    @abstractmethod
+    def apply(self, tile: Tile, parameters: Parameters) -> Iterator[Array]:
+        """Yield each fused band over the tile's window."""
+
+    def findings(self, parameters: Parameters) -> list[str]:
+        """Return lines that tell the user what the fit found, if it is worth their notice."""
+        return []
+
+    def check_product(self, name: str) -> None:
+        """Raise FusionError unless these settings give the by-product."""
+        raise FusionError(f"The method {self.name} makes no {name} map: leave the option out")
+
+    def product(self, name: str, tile: Tile, parameters: Parameters | None) -> Array:
+        """Return a by-product over the tile's window, such as a mask of edges."""
+        raise NotImplementedError(name)
+
+
+@dataclass(frozen=True)
+class Interpolate(Method):
+    """No fusion: the baseline that a method has to beat."""
+
+    name = "interpolation"
+    module = "r.resamp.interp"
+
+    def fit(self, fitting: Fitting) -> Parameters:
+        return {}
+
+    def apply(self, tile: Tile, parameters: Parameters) -> Iterator[Array]:
+        return tile.bands()

@@ -1,0 +1,85 @@
+"""The component of the bands that stands for the pan, and how a change in it spreads back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..grid import Array
+from ..resample import Area, Kernel
+from ..scene.fitting import Fitting
+from ..scene.tile import Tile
+from ..statistics import Moments, quotient
+from .base import Parameters
+from .matching import fit_matches
+
+
+@dataclass(frozen=True)
+class Joint:
+    """Means and covariances on the bands' grid: the bands, then the reduced pan if asked for."""
+
+    mean: Array
+    covariance: Array
+
+    @classmethod
+    def gather(cls, fitting: Fitting, reduction: Kernel | None = None) -> Joint:
+        moments = fitting.gather(partial(_joint_moments, reduction))
+        varies = np.ones(len(moments.mean))
+        varies[: fitting.layout.count] = [not band.flat for band in fitting.survey.bands]
+        return cls(moments.mean, moments.covariance * np.outer(varies, varies))
+
+    def spread(self, weights: Array) -> tuple[float, float, Array]:
+        """Return a weighted sum's mean and variance, and its covariance with each variable."""
+        own = slice(len(weights))
+        covariances = self.covariance[:, own] @ weights
+        variance = float(weights @ covariances[own])
+        # Bands that cancel out leave only rounding.
+        noise = 1e-12 * float(weights**2 @ np.diagonal(self.covariance)[own])
+        return float(weights @ self.mean[own]), variance if variance > noise else 0.0, covariances
+
+
+def _variables(tile: Tile, reduction: Kernel | None, stride: int = 1) -> Array:
+    group, layers = tile.groups[0], tile.common()
+    if reduction is not None:
+        layers = np.concatenate([layers, group.down(tile.framed_pan, reduction)[None]])
+    return group.cells(layers, stride)
+
+
+def _joint_moments(reduction: Kernel | None, tile: Tile) -> Moments:
+    return Moments.of(_variables(tile, reduction))
+
+
+def _component_cells(weights: Array, tile: Tile, stride: int) -> list[Array]:
+    with_pan = len(weights) > len(tile.members())
+    return [weights @ _variables(tile, Area() if with_pan else None, stride)]
+
+
+def component(
+    fitting: Fitting, joint: Joint, weights: Array, gains: Array, match: str
+) -> Parameters:
+    """Describe a weighted sum of the joint variables, with the pan's match to it."""
+    mean, variance, _ = joint.spread(weights)
+    cells = partial(_component_cells, weights)
+    (found,) = fit_matches(fitting, match, [(mean, variance**0.5)], cells)
+    return {"weights": weights, "gains": gains, "match": found}
+
+
+def intensity(fitting: Fitting, weights: Sequence[float], match: str) -> Parameters:
+    """The weighted mean. A change in it goes to all bands alike."""
+    own = np.array(weights)
+    return component(fitting, Joint.gather(fitting), own, np.ones(len(own)), match)
+
+
+def principal(fitting: Fitting, matrix: str, match: str) -> Parameters:
+    """The first principal component, signed to rise with the pan."""
+    joint = Joint.gather(fitting, Area())
+    covariance = joint.covariance[:-1, :-1]
+    sd = np.sqrt(np.diagonal(covariance)) if matrix == "correlation" else np.ones(len(covariance))
+    scale = quotient(1, sd)
+    axis = np.linalg.eigh(covariance * np.outer(scale, scale))[1][:, -1]
+    if (axis * scale) @ joint.covariance[:-1, -1] < 0:
+        axis = -axis
+    return component(fitting, joint, axis * scale, axis * sd, match)

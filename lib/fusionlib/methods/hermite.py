@@ -1,0 +1,146 @@
+"""Fusion in the rotated Hermite transform. Lopez-Caloca (2007), sections 3.2 and 3.3."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from ..errors import FusionError, check_between, check_choice
+from ..grid import Array, Window
+from ..scene.fitting import Fitting
+from ..scene.layout import Layout
+from ..scene.survey import Summary
+from ..scene.tile import Tile
+from ..statistics import Moments
+from ..transforms import hermite
+from ..transforms.rotation import steered
+from .base import Parameters
+from .matching import LinearResponse, match_bands
+from .multiscale import Multiscale
+from .rules import RULES, combine
+from .speckle import CORRELATIONS, LAG_REACH, ONE_LOOK, Despeckler
+
+
+@dataclass(frozen=True)
+class Hermite(Multiscale):
+    """Keep the band's order 0, and choose its details from the band's and the pan's.
+
+    The rules weigh the energy of whole orders, which rotation keeps. So choosing in the rotated
+    frames and turning back by the chosen source's angle is the same as turning each source back
+    first; and when all coefficients are kept, the two turns cancel.
+    """
+
+    name = "hermite"
+    module = "i.fusion.hermite"
+
+    window: int = 2
+    order: int | None = None
+    step: int | None = None
+    rule: str = "consistency"
+    keep: str = "all"
+    radar: str | None = None
+    looks: float | None = None
+    probability: float = 0.05
+    correlation: str = "estimate"
+
+    def transform(self) -> hermite.Hermite:
+        order = 2 * self.window if self.order is None else self.order
+        return hermite.Hermite(self.window, order, self.window if self.step is None else self.step)
+
+    def check(self, layout: Layout) -> None:
+        super().check(layout)
+        check_choice("rule", self.rule, RULES)
+        check_choice("keep", self.keep, ("all", "steered"))
+        if self.radar is None:
+            for option in ("looks", "probability", "correlation"):
+                if getattr(self, option) != getattr(Hermite, option):
+                    raise FusionError(f"{option}= is for radar: give radar= too, or leave it out")
+            return
+        check_choice("radar", self.radar, ONE_LOOK)
+        check_choice("correlation", self.correlation, ("estimate", *CORRELATIONS))
+        check_between("probability", self.probability, 1e-12, 1)
+        if self.looks is not None:
+            check_between("looks", self.looks, 0.1, 1e6)
+
+    def check_product(self, name: str) -> None:
+        if self.radar is None:
+            raise FusionError(f"{name}= is for radar: give radar= too, or leave it out")
+
+    def margin(self, levels: int) -> int:
+        return self.transform().reach(levels, RULES[self.rule])
+
+    def halo(self, layout: Layout) -> int:
+        if self.radar is None:
+            return super().halo(layout)
+        levels, transform = max(self.band_levels(layout)), self.transform()
+        return (
+            super().halo(layout) + transform.reach(levels) + transform.lattice(levels) + LAG_REACH
+        )
+
+    def fit(self, fitting: Fitting) -> Parameters:
+        levels, pan = self.band_levels(fitting.layout), fitting.survey.pan
+        if self.radar is None:
+            return {"levels": levels, "matches": match_bands(fitting, self.match)}
+        despeckler = Despeckler(self.transform(), self.radar, pan.maximum)
+        speckle = despeckler.fit(
+            fitting, max(levels), self.looks, self.correlation, self.probability
+        )
+        found = {"levels": levels, "speckle": {"peak": pan.maximum, **speckle}}
+        # Speckle is multiplicative, so it goes before the matching, which adds an offset.
+        moments = fitting.gather(partial(self._clean_moments, found))
+        source = Summary.of(moments, np.dtype("f4")), partial(self._clean_cells, found)
+        return {**found, "matches": match_bands(fitting, self.match, source)}
+
+    def findings(self, parameters: Parameters) -> list[str]:
+        if self.radar is None or self.looks is not None:
+            return []
+        return [f"Speckle, as measured: looks={parameters['speckle']['looks']:.3g}"]
+
+    def _fine(self, tile: Tile, parameters: Parameters, window: Window) -> Array:
+        """Return the pan, or the radar image without its speckle."""
+        if self.radar is None:
+            return tile.pan(window)
+        transform, speckle = self.transform(), parameters["speckle"]
+        levels = len(speckle["thresholds"])
+        wider = window.grown(transform.reach(levels)).snapped(transform.lattice(levels))
+        despeckler = Despeckler(transform, self.radar, speckle["peak"])
+        return despeckler.clean(tile.pan(wider), speckle["thresholds"])[window.within(wider)]
+
+    def _clean_cells(self, parameters: Parameters, tile: Tile, stride: int) -> list[Array]:
+        return [tile.cells(self._fine(tile, parameters, tile.window), stride)]
+
+    def _clean_moments(self, parameters: Parameters, tile: Tile) -> Moments:
+        return Moments.of(self._clean_cells(parameters, tile, 1))
+
+    def _kept(self, details: list[Array]) -> list[Array]:
+        return details if self.keep == "all" else [steered(self.transform(), x) for x in details]
+
+    def apply(self, tile: Tile, parameters: Parameters) -> Iterator[Array]:
+        transform = self.transform()
+
+        @cache
+        def pan_details(levels: int) -> LinearResponse:
+            fine = self._fine(tile, parameters, self.around(tile, levels))
+            return LinearResponse(lambda x: self._kept(transform.analyse(x, levels).details), fine)
+
+        for (group, band), levels, match in zip(
+            tile.members(), parameters["levels"], parameters["matches"]
+        ):
+            window = self.around(tile, levels)
+            low, ours, shapes = transform.analyse(group.up(band, window), levels)
+            pairs = zip(self._kept(ours), pan_details(levels)(match))
+            details = [combine(self.rule, a, b, jointly=True) for a, b in pairs]
+            yield tile.crop(transform.synthesise(low, details, shapes), window)
+
+    def product(self, name: str, tile: Tile, parameters: Parameters | None) -> Array:
+        if parameters is None:  # the image, or all the bands, were flat
+            return tile.pan() * (name == "despeckled")
+        if name == "despeckled":
+            return self._fine(tile, parameters, tile.window)
+        assert self.radar is not None
+        speckle, window = parameters["speckle"], self.around(tile, 1)
+        despeckler = Despeckler(self.transform(), self.radar, speckle["peak"])
+        return tile.crop(despeckler.edges(tile.pan(window), speckle["thresholds"][0]), window)

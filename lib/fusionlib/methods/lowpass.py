@@ -1,0 +1,18 @@
+"""The pan as each band's sensor would have seen it."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+from ..grid import Array
+from ..resample import Gaussian
+from ..scene.tile import Group, Tile
+
+
+def sensor_lowpasses(tile: Tile, gains: Sequence[float]) -> Iterator[Array]:
+    """Yield L(P) for each band: the pan blurred, reduced, and resampled as that band is."""
+
+    @lru_cache(maxsize=4)
+    def lowpass(group: Group, gain: float) -> Array:
+        return group.up(group.down(tile.framed_pan, Gaussian(gain)))
+
+    return (lowpass(group, gain) for (group, _), gain in zip(tile.members(), gains))

@@ -1,0 +1,105 @@
+"""Giving the pan another image's mean and sd, or its whole histogram."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..grid import Array
+from ..scene.fitting import Fitting
+from ..scene.survey import Summary
+from ..scene.tile import Tile
+from ..statistics import Sample, quotient, sample_stride
+
+MATCHES = ("moments", "histogram", "none")
+_SHARES = np.linspace(0, 1, 513)
+
+Match = dict[str, Any]  # a gain and an offset, or the knots and values of a broken line
+Cells = Callable[[Tile, int], Sequence[Array]]  # some images' cells on a lattice of some stride
+
+
+def linear_match(source: Summary, mean: float, sd: float) -> Match:
+    gain = float(quotient(sd, source.sd))
+    return {"gain": gain, "offset": mean - gain * source.mean}
+
+
+def band_cells(tile: Tile, stride: int) -> list[Array]:
+    return tile.in_order([group.band_cells(stride) for group in tile.groups])
+
+
+def pan_cells(tile: Tile, stride: int) -> list[Array]:
+    return [tile.pan_cells(stride)]
+
+
+def quantiles(fitting: Fitting, cells: Cells, shares: Array, size: int, images: int) -> list[Array]:
+    """Return quantiles of some images of size cells each: exact unless the scene is large."""
+    stride = sample_stride(size, images)
+    samples = fitting.gather(partial(_samples, cells, stride))
+    if not all(sample.values.size for sample in samples):  # the lattice missed a thin area
+        samples = fitting.gather(partial(_samples, cells, 1))
+    return [sample.quantiles(shares) for sample in samples]
+
+
+def _samples(cells: Cells, stride: int, tile: Tile) -> list[Sample]:
+    return [Sample.of(values) for values in cells(tile, stride)]
+
+
+def fit_matches(
+    fitting: Fitting,
+    mode: str,
+    targets: Sequence[tuple[float, float]],
+    cells: Cells,
+    source: tuple[Summary, Cells] | None = None,
+) -> list[Match]:
+    """Match the pan, or another source on its grid, to targets of given (mean, sd) and cells."""
+    summary, source_cells = source or (fitting.survey.pan, pan_cells)
+    if mode == "none":
+        return [{"gain": 1.0, "offset": 0.0} for _ in targets]
+    if mode == "moments":
+        return [linear_match(summary, mean, sd) for mean, sd in targets]
+    (own,) = quantiles(fitting, source_cells, _SHARES, summary.count, 1)
+    size = max(band.count for band in fitting.survey.bands)
+    # A value that fills many quantiles goes to the mean of theirs.
+    knots, ties = np.unique(own, return_inverse=True)
+    return [
+        {"knots": knots, "values": np.bincount(ties, theirs) / np.bincount(ties)}
+        for theirs in quantiles(fitting, cells, _SHARES, size, len(targets))
+    ]
+
+
+def match_bands(
+    fitting: Fitting, mode: str, source: tuple[Summary, Cells] | None = None
+) -> list[Match]:
+    targets = [(band.mean, band.sd) for band in fitting.survey.bands]
+    return fit_matches(fitting, mode, targets, band_cells, source)
+
+
+def matched(pan: Array, match: Match) -> Array:
+    """Return the matched pan as a new array."""
+    if "knots" in match:
+        return np.interp(pan, match["knots"], match["values"]).astype(pan.dtype)
+    result = pan * match["gain"]
+    result += match["offset"]
+    return result
+
+
+class LinearResponse:
+    """A linear function of the matched pan that ignores constants, such as its details.
+
+    For matches that are linear it is computed once and scaled.
+    """
+
+    def __init__(self, function: Callable[[Array], Any], pan: Array) -> None:
+        self._function, self._pan, self._plain = function, pan, None
+
+    def __call__(self, match: Match) -> Any:
+        if "knots" in match:
+            return self._function(matched(self._pan, match))
+        if self._plain is None:
+            self._plain = self._function(self._pan)
+        plain: Any = self._plain
+        gain = match["gain"]
+        return [part * gain for part in plain] if isinstance(plain, list) else plain * gain

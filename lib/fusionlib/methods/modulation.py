@@ -1,0 +1,49 @@
+"""Multiplying bands by a ratio of two images, safely."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..grid import Array
+from ..scene.fitting import Fitting
+from ..statistics import quotient
+from .base import Parameters
+
+LARGEST_FACTOR = 5.0
+DARKEST_SHARE = 0.02
+
+
+def factor(detail: Array, smooth: Array, level: float, usual: float = 1.0) -> Array:
+    """Return (smooth + detail) / smooth, where smooth has the mean level.
+
+    The quotient of two near-zero cells is noise. So no divisor is taken as darker than a small
+    share of the level, no factor is far above the usual one, and none is negative.
+    """
+    if level <= 0:
+        return np.ones_like(smooth)
+    result = detail / np.maximum(smooth, DARKEST_SHARE * level)
+    result += 1
+    return np.clip(result, 0, LARGEST_FACTOR * max(usual, 1.0), out=result)
+
+
+def modulate(band: Array, by: Array, origin: float) -> Array:
+    """Scale a band's distance from its origin, in place."""
+    if origin:
+        band -= origin
+    band *= by
+    if origin:
+        band += origin
+    return band
+
+
+def ratio_origins(fitting: Fitting, weights: Sequence[float]) -> Parameters:
+    """Describe a weighted mean of the bands as a divisor.
+
+    Ratios mean nothing across zero, so a band with negative values is measured from its minimum.
+    """
+    bands = fitting.survey.bands
+    origins = [band.origin for band in bands]
+    origin = float(np.dot(weights, origins))
+    level = float(np.dot(weights, [band.mean for band in bands])) - origin
+    scale = float(quotient(fitting.survey.pan.mean - origin, level))
+    return {"origins": origins, "origin": origin, "level": level, "scale": scale}

@@ -1,0 +1,45 @@
+"""What the methods built on a transform share: levels, and where the transform is taken."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+
+from .. import limits
+from ..errors import check_between
+from ..grid import Window
+from ..scene.layout import Layout
+from ..scene.tile import Tile
+from ..transforms.base import Transform
+from .options import Matching
+
+
+@dataclass(frozen=True)
+class Multiscale(Matching):
+    levels: int | None = None
+
+    @abstractmethod
+    def transform(self) -> Transform: ...
+
+    def check(self, layout: Layout) -> None:
+        super().check(layout)
+        if self.levels is not None:
+            check_between("levels", self.levels, 1, limits.LEVELS)
+
+    def margin(self, levels: int) -> int:
+        """Return the pan cells around a result that it depends on."""
+        return self.transform().reach(levels)
+
+    def band_levels(self, layout: Layout) -> list[int]:
+        """By default, enough levels to span each band's ratio."""
+        growth = max(self.transform().decimation, 2)
+        return [self.levels or max(round(math.log(ratio, growth)), 1) for ratio in layout.ratios]
+
+    def halo(self, layout: Layout) -> int:
+        levels = max(self.band_levels(layout))
+        return self.margin(levels) + self.transform().lattice(levels) - 1
+
+    def around(self, tile: Tile, levels: int) -> Window:
+        """Return the window to transform. It is snapped to the pan map, never to the tile."""
+        return tile.window.grown(self.margin(levels)).snapped(self.transform().lattice(levels))

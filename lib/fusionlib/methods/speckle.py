@@ -1,0 +1,139 @@
+"""Removing radar speckle inside the Hermite transform. Lopez-Caloca (2007), section 3.3."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..errors import FusionError
+from ..grid import Array, Window
+from ..scene.fitting import Fitting
+from ..scene.tile import Tile
+from ..statistics import quotient
+from ..transforms.hermite import Hermite, binomial_filters
+from .matching import quantiles
+
+# A: the squared signal-to-noise ratio of one look. Decibels are turned into intensity.
+ONE_LOOK = {"amplitude": 1.9131**2, "intensity": 1.0, "db": 1.0}
+# Speckle's autocorrelation, from -2 to 2 cells down and across.
+CORRELATIONS = {
+    "none": np.pad([[1.0]], 2),
+    "thesis": np.pad([[1 / 3, 1 / 2, 1 / 3], [3 / 4, 1, 3 / 4], [1 / 3, 1 / 2, 1 / 3]], 1),
+}
+LAG_REACH = 4  # cells apart that speckle is taken to be independent
+_LAGS = [(down, across) for down in range(3) for across in range(-2, 3) if (down, across) > (0, 0)]
+_MEDIAN = np.array([0.5])
+
+
+@dataclass(frozen=True)
+class Despeckler:
+    """Edges are where L10^2 + L01^2 > 2 alpha L00^2 / (A x looks) x ln(1 / p) (equation 3.3)."""
+
+    transform: Hermite
+    scale: str
+    peak: float  # the image's maximum. Values are taken relative to it, to stay in range
+
+    def linear(self, image: Array) -> Array:
+        if self.scale == "db":
+            return np.exp(np.maximum(image - self.peak, -150) * (math.log(10) / 10))
+        return np.maximum(image, 0) * (1 / self.peak if self.peak > 0 else 1)
+
+    def clean(self, image: Array, thresholds: list[float]) -> Array:
+        """Zero the details away from edges, one threshold a level. Return the image's own scale."""
+        lows, details, shapes = [self.linear(image)], [], []
+        for level, threshold in enumerate(thresholds):
+            shapes.append(lows[-1].shape)
+            low, own = self.transform.split(lows[-1], level)
+            lows.append(low)
+            details.append(own * _edges(low, own, threshold))
+        result = self.transform.synthesise(lows[-1], details, shapes)
+        # Mixing levels, or dropping high orders, can overshoot below zero beside a bright target.
+        result = np.maximum(result, 0.05 * lows[0])
+        if self.scale == "db":
+            return np.log(result) * (10 / math.log(10)) + self.peak
+        return result * self.peak
+
+    def edges(self, image: Array, threshold: float) -> Array:
+        """Return 1 on the cells whose nearest window of the first level holds an edge."""
+        found = _edges(*self.transform.split(self.linear(image), 0), threshold)
+        rows, cols = (self.transform.coefficient_of(np.arange(size)) for size in image.shape)
+        return found[rows][:, cols].astype(image.dtype)
+
+    def fit(
+        self,
+        fitting: Fitting,
+        levels: int,
+        looks: float | None,
+        correlation: str,
+        probability: float,
+    ) -> dict[str, float | list[float]]:
+        """Return the number of looks, and each level's threshold on E1 / L00^2."""
+        pan = fitting.survey.pan
+        if self.scale != "db" and pan.minimum < -0.05 * pan.maximum:
+            raise FusionError(
+                f"The image is negative in places, which no {self.scale} is: try radar=db"
+            )
+        shape = (
+            CORRELATIONS[correlation] if correlation in CORRELATIONS else self._correlation(fitting)
+        )
+        alphas = [noise_gain(self.transform, level, shape) for level in range(levels)]
+        if looks is None:
+            # Most ground is flat, and there E1 / L00^2 is exponential, with this median.
+            ((median,),) = quantiles(fitting, self._contrasts, _MEDIAN, pan.count, 1)
+            looks = float(quotient(2 * alphas[0] * math.log(2), ONE_LOOK[self.scale] * median, 1e9))
+        variance = 1 / (ONE_LOOK[self.scale] * looks)
+        thresholds = [2 * alpha * variance * math.log(1 / probability) for alpha in alphas]
+        return {"looks": looks, "alpha": alphas[0], "thresholds": thresholds}
+
+    def _contrasts(self, tile: Tile, stride: int) -> list[Array]:
+        transform = Hermite(self.transform.window, 1, 1)
+        window = tile.window.grown(transform.window)
+        low, details = transform.split(self.linear(tile.pan(window)), 0)
+        inside = tile.window.moved(*[transform.window // 2] * 2).within(window)
+        level, energy = (
+            tile.cells(x[inside], stride) for x in (low, details[0] ** 2 + details[1] ** 2)
+        )
+        return [energy[level > 1e-15] / level[level > 1e-15] ** 2]
+
+    def _correlation(self, fitting: Fitting) -> Array:
+        """Estimate the autocorrelation from median differences, which edges hardly move."""
+        lags = [*_LAGS, (0, LAG_REACH), (LAG_REACH, 0)]
+        medians = quantiles(
+            fitting, partial(self._differences, lags), _MEDIAN, fitting.survey.pan.count, len(lags)
+        )
+        variogram = np.ravel(medians) ** 2
+        shape = CORRELATIONS["none"].copy()
+        for (down, across), value in zip(_LAGS, 1 - quotient(variogram, variogram[-2:].mean(), 1)):
+            shape[2 + down, 2 + across] = shape[2 - down, 2 - across] = min(max(value, 0), 0.95)
+        return shape
+
+    def _differences(self, lags: list[tuple[int, int]], tile: Tile, stride: int) -> list[Array]:
+        window = tile.window.grown(LAG_REACH)
+        logs = np.log(self.linear(tile.pan(window)) + 1e-15)
+        parts: list[Window] = [tile.window.moved(*lag) for lag in lags]
+        return [
+            tile.cells(np.abs(logs[part.within(window)] - tile.crop(logs, window)), stride)
+            for part in parts
+        ]
+
+
+def _edges(low: Array, details: Array, threshold: float) -> Array:
+    return details[0] ** 2 + details[1] ** 2 > threshold * low**2
+
+
+def noise_gain(transform: Hermite, level: int, correlation: Array) -> float:
+    """Return alpha: the variance that L10 and L01 of a level pass of unit noise, on average."""
+    filters, growth = binomial_filters(transform.window), max(transform.step, 2)
+    acfs = []
+    for last in (0, 1):
+        taps = np.ones(1)
+        for depth, order in enumerate([0] * level + [last]):
+            holed = np.zeros(transform.window * growth**depth + 1)
+            holed[:: growth**depth] = filters[order]
+            taps = np.convolve(taps, holed)
+        acfs.append(np.correlate(np.pad(taps, 2), taps, mode="valid"))
+    low, high = acfs
+    return max(float(low @ correlation @ high + high @ correlation @ low) / 2, 1e-9)

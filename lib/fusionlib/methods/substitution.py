@@ -1,0 +1,143 @@
+"""Methods that replace one component of the bands by the pan: F_k = M_k + g_k (P' - I).
+
+Canovas Garcia and Alonso Sarria (2014), sections 2.1 and 2.3; Ruiz; Perez Vasquez (2018).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import FusionError, check_choice
+from ..grid import Array
+from ..resample import Area, Gaussian
+from ..scene.fitting import Fitting
+from ..scene.layout import Layout
+from ..scene.tile import Tile
+from ..statistics import quotient, regress
+from .base import Method, Parameters
+from .components import Joint, component, intensity, principal
+from .matching import matched
+from .options import Matching, Weighting
+from .sensors import band_gains, blur_halo
+
+
+def inject(tile: Tile, detail: Array, gains: list[float]) -> Iterator[Array]:
+    """Yield each band plus its share of one detail image."""
+    for band, gain in zip(tile.bands(), gains):
+        band += detail * gain
+        yield band
+
+
+@dataclass(frozen=True)
+class Substitution(Method):
+    module = "i.fusion.gs"
+
+    def simulated(self, tile: Tile, parameters: Parameters) -> Array:
+        return tile.mix(parameters["weights"])
+
+    def apply(self, tile: Tile, parameters: Parameters) -> Iterator[Array]:
+        detail = matched(tile.pan(), parameters["match"])
+        detail -= self.simulated(tile, parameters)
+        return inject(tile, detail, parameters["gains"])
+
+
+@dataclass(frozen=True)
+class GramSchmidt(Weighting, Substitution):
+    """Forward transform, substitution and inverse, in closed form: g_k = cov(M_k, I) / var(I)."""
+
+    name = "gs"
+    simulate: str = "mean"
+
+    def check(self, layout: Layout) -> None:
+        super().check(layout)
+        check_choice("simulate", self.simulate, ("mean", "pan"))
+        if self.simulate == "pan" and (self.weights is not None or self.sensor):
+            raise FusionError("simulate=pan weighs no bands: leave weights= and sensor= out")
+
+    def halo(self, layout: Layout) -> int:
+        return math.ceil(layout.largest_ratio) if self.simulate == "pan" else 0
+
+    def fit(self, fitting: Fitting) -> Parameters:
+        count = fitting.layout.count
+        if self.simulate == "pan":
+            joint, weights = Joint.gather(fitting, Area()), np.append(np.zeros(count), 1)
+        else:
+            joint, weights = Joint.gather(fitting), np.array(self.band_weights(fitting))
+        _, variance, covariances = joint.spread(weights)
+        gains = quotient(covariances[:count], variance)
+        return component(fitting, joint, weights, gains, self.match)
+
+    def simulated(self, tile: Tile, parameters: Parameters) -> Array:
+        if self.simulate == "pan":
+            group = tile.groups[0]
+            return group.up(group.down(tile.framed_pan, Area()))
+        return super().simulated(tile, parameters)
+
+
+@dataclass(frozen=True)
+class AdaptiveGramSchmidt(Substitution):
+    """I is the regression of the pan, blurred like the sensor and reduced, on the bands."""
+
+    name = "gsa"
+    mtf: tuple[float, ...] | None = None
+
+    # Where the bands explain less of the pan than this, the gains fade instead of exploding.
+    LEAST_EXPLAINED = 0.1
+
+    def halo(self, layout: Layout) -> int:
+        return blur_halo(layout, band_gains(layout, self.mtf).values)
+
+    def fit(self, fitting: Fitting) -> Parameters:
+        blur = Gaussian(float(np.mean(band_gains(fitting.layout, self.mtf).values)))
+        joint = Joint.gather(fitting, blur)
+        weights = regress(joint.covariance[:-1, :-1], joint.covariance[:-1, -1])
+        mean, variance, covariances = joint.spread(weights)
+        variance = max(variance, self.LEAST_EXPLAINED * joint.covariance[-1, -1])
+        # Matching the means cancels the regression's offset.
+        match = {"gain": 1.0, "offset": mean - fitting.survey.pan.mean}
+        return {"weights": weights, "gains": quotient(covariances[:-1], variance), "match": match}
+
+
+@dataclass(frozen=True)
+class PrincipalComponents(Matching, Substitution):
+    name = "pca"
+    matrix: str = "covariance"
+
+    def check(self, layout: Layout) -> None:
+        super().check(layout)
+        check_choice("matrix", self.matrix, ("covariance", "correlation"))
+
+    def halo(self, layout: Layout) -> int:
+        return math.ceil(layout.largest_ratio)
+
+    def fit(self, fitting: Fitting) -> Parameters:
+        return principal(fitting, self.matrix, self.match)
+
+
+@dataclass(frozen=True)
+class Ihs(Matching, Substitution):
+    """The linear IHS transform: hue and saturation stay, so all bands change alike."""
+
+    name = "ihs"
+
+    def check(self, layout: Layout) -> None:
+        super().check(layout)
+        if layout.count != 3:
+            raise FusionError(
+                f"method=ihs needs three bands, not {layout.count}: use method=eihs for any number"
+            )
+
+    def fit(self, fitting: Fitting) -> Parameters:
+        return intensity(fitting, [1 / 3] * 3, self.match)
+
+
+@dataclass(frozen=True)
+class ExtendedIhs(Weighting, Substitution):
+    name = "eihs"
+
+    def fit(self, fitting: Fitting) -> Parameters:
+        return intensity(fitting, self.band_weights(fitting), self.match)
