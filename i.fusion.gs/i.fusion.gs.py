@@ -1,0 +1,231 @@
+#!/usr/bin/env python3
+# SPDX-License-Identifier: GPL-2.0-or-later
+"""Sharpens bands with a pan by Gram-Schmidt, PCA, IHS, Brovey and related methods."""
+
+# %module
+# % description: Sharpens bands with a pan by Gram-Schmidt, PCA, IHS, Brovey and related methods.
+# % keyword: imagery
+# % keyword: fusion
+# % keyword: pansharpening
+# % keyword: sharpening
+# % keyword: Gram-Schmidt
+# % keyword: PCA
+# % keyword: IHS
+# % keyword: Brovey
+# % keyword: component substitution
+# % overwrite: yes
+# %end
+
+# %option G_OPT_R_INPUT
+# % key: pan
+# % description: Panchromatic map: the fine image
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: msx
+# % required: no
+# % description: Bands to sharpen, in order (or give a group)
+# % guisection: Required
+# %end
+
+# %option G_OPT_I_GROUP
+# % required: no
+# % description: Imagery group of the bands, instead of msx
+# % guisection: Required
+# %end
+
+# %option
+# % key: suffix
+# % type: string
+# % required: yes
+# % answer: gs
+# % description: Each result is named after its band, with a dot and this suffix
+# %end
+
+# %option
+# % key: method
+# % type: string
+# % answer: gs
+# % description: Fusion method
+# % options: gs,gsa,pca,ihs,eihs,brovey,multiplicative,average
+# % descriptions: gs;Gram-Schmidt;gsa;Adaptive Gram-Schmidt: weights from a regression on the scene;pca;The pan replaces the first principal component;ihs;The pan replaces the intensity of three bands;eihs;IHS extended to any number of bands;brovey;Each band times the pan over the bands' mean;multiplicative;Each band times the pan;average;The mean of each band and the pan
+# % guisection: Method
+# %end
+
+# %option
+# % key: simulate
+# % type: string
+# % answer: mean
+# % description: How gs simulates the pan
+# % options: mean,pan
+# % descriptions: mean;The bands' mean, with any weights or sensor;pan;The pan itself, reduced to the bands' grid
+# % guisection: Method
+# %end
+
+# %option
+# % key: weights
+# % type: double
+# % multiple: yes
+# % description: Weight of each band in the mean (gs, eihs, brovey)
+# % guisection: Method
+# %end
+
+# %option
+# % key: sensor
+# % type: string
+# % options: geoeye1,ikonos,quickbird,worldview2
+# % label: Take the weights of this sensor (gs, eihs, brovey)
+# % description: Bands are found by semantic label, or else taken as blue, green, red, NIR
+# % guisection: Method
+# %end
+
+# %option
+# % key: match
+# % type: string
+# % answer: moments
+# % label: How the pan is matched to what it is injected into
+# % options: moments,histogram,none
+# % descriptions: moments;Same mean and standard deviation;histogram;Same histogram;none;As it is
+# % guisection: Method
+# %end
+
+# %option
+# % key: matrix
+# % type: string
+# % options: covariance,correlation
+# % answer: covariance
+# % description: Matrix that the components come from (pca)
+# % guisection: Method
+# %end
+
+# %option
+# % key: mtf
+# % type: double
+# % multiple: yes
+# % label: Sensor's gain at the bands' Nyquist frequency (gsa)
+# % description: One value, or one for each band. Default: 0.3
+# % guisection: Method
+# %end
+
+# %option G_OPT_I_SUBGROUP
+# % required: no
+# % description: Subgroup of the group
+# % guisection: Input
+# %end
+
+# %option
+# % key: nodata
+# % type: double
+# % description: Fill value to treat as NULL in all inputs, such as 0
+# % guisection: Input
+# %end
+
+# %option
+# % key: resample
+# % type: string
+# % options: nearest,bilinear,bicubic,lanczos
+# % answer: bicubic
+# % description: How the bands are interpolated to the pan's grid
+# % guisection: Input
+# %end
+
+# %option
+# % key: shift
+# % type: string
+# % label: Move the pan onto the bands: auto, none, or dx,dy
+# % description: In pan cells east and north. Default: none
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_GROUP
+# % key: output
+# % required: no
+# % gisprompt: new,group,group
+# % description: Imagery group to hold exactly the results
+# % guisection: Output
+# %end
+
+# %option
+# % key: type
+# % type: string
+# % options: CELL,FCELL,DCELL
+# % description: Cell type of the results. Default: each band's own
+# % guisection: Output
+# %end
+
+# %option
+# % key: range
+# % type: double
+# % key_desc: min,max
+# % label: Clip the results to this range
+# % description: Default: no new negatives, and an 8-bit or 16-bit band still fits
+# % guisection: Output
+# %end
+
+# %option G_OPT_M_NPROCS
+# % answer: 0
+# % description: Number of worker processes (0: one for each core)
+# % guisection: Large scenes
+# %end
+
+# %option G_OPT_MEMORYMB
+# % label: Memory for the workers' arrays, in MB
+# % description: Fewer workers are started if they would not fit
+# % guisection: Large scenes
+# %end
+
+# %option
+# % key: scheduler
+# % type: string
+# % key_desc: address
+# % description: Dask scheduler whose workers share the GRASS database, such as tcp://host:8786
+# % guisection: Large scenes
+# %end
+
+# %option G_OPT_F_INPUT
+# % key: model
+# % required: no
+# % description: Model file to apply instead of fitting, so that sheets join without seams
+# % guisection: Large scenes
+# %end
+
+# %option G_OPT_F_OUTPUT
+# % key: save_model
+# % required: no
+# % description: File to save the fitted model in (JSON)
+# % guisection: Large scenes
+# %end
+
+# %flag
+# % key: f
+# % description: Only fit and save the model; write no maps
+# % guisection: Large scenes
+# %end
+
+# %rules
+# % required: msx,group
+# % exclusive: msx,group
+# % requires: subgroup,group
+# % exclusive: model,save_model
+# % requires: -f,save_model
+# % exclusive: -f,output
+# % exclusive: weights,sensor
+# %end
+
+import sys
+from pathlib import Path
+
+import grass.script as gs
+
+
+def main() -> int:
+    options, flags = gs.parser()
+    root = Path(__file__).resolve().parents[1]  # the addons' folder, or a checkout
+    sys.path[:0] = [str(root / "etc" / "i.fusion"), str(root / "lib")]
+    from fusionlib.gis.launch import launch
+
+    return launch("i.fusion.gs", options, flags)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

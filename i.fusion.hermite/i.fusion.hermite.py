@@ -1,0 +1,276 @@
+#!/usr/bin/env python3
+# SPDX-License-Identifier: GPL-2.0-or-later
+"""Fuses bands with a pan or a radar image by the rotated Hermite transform."""
+
+# %module
+# % description: Fuses bands with a pan or a radar image by the rotated Hermite transform.
+# % keyword: imagery
+# % keyword: fusion
+# % keyword: pansharpening
+# % keyword: sharpening
+# % keyword: Hermite transform
+# % keyword: radar
+# % keyword: SAR
+# % keyword: speckle
+# % overwrite: yes
+# %end
+
+# %option G_OPT_R_INPUT
+# % key: pan
+# % description: Panchromatic or radar map: the fine image
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: msx
+# % required: no
+# % description: Bands to sharpen, in order (or give a group)
+# % guisection: Required
+# %end
+
+# %option G_OPT_I_GROUP
+# % required: no
+# % description: Imagery group of the bands, instead of msx
+# % guisection: Required
+# %end
+
+# %option
+# % key: suffix
+# % type: string
+# % required: yes
+# % answer: hermite
+# % description: Each result is named after its band, with a dot and this suffix
+# %end
+
+# %option
+# % key: window
+# % type: integer
+# % options: 1-16
+# % answer: 2
+# % description: Window N: the filters have N + 1 taps
+# % guisection: Method
+# %end
+
+# %option
+# % key: order
+# % type: integer
+# % description: Highest total order d, at most 2N. Default: 2N
+# % guisection: Method
+# %end
+
+# %option
+# % key: step
+# % type: integer
+# % description: Step T between windows, at most N (1: undecimated). Default: N
+# % guisection: Method
+# %end
+
+# %option
+# % key: levels
+# % type: integer
+# % options: 1-8
+# % description: Number of levels. Default: one for each octave of the ratio
+# % guisection: Method
+# %end
+
+# %option
+# % key: rule
+# % type: string
+# % answer: consistency
+# % label: How details are chosen
+# % options: add,substitute,max,consistency,salience
+# % descriptions: add;Add the pan's details to the band's;substitute;Replace the band's details by the pan's;max;Take the larger of the two;consistency;Take the one with more energy around it, then follow the majority (Li);salience;Select where they differ, average where they match (Burt)
+# % guisection: Method
+# %end
+
+# %option
+# % key: keep
+# % type: string
+# % answer: all
+# % description: Which rotated coefficients are kept
+# % options: all,steered
+# % descriptions: all;All of them;steered;Only those along the gradient, as in the thesis
+# % guisection: Method
+# %end
+
+# %option
+# % key: match
+# % type: string
+# % answer: moments
+# % label: How the pan is matched to what it is injected into
+# % options: moments,histogram,none
+# % descriptions: moments;Same mean and standard deviation;histogram;Same histogram;none;As it is
+# % guisection: Method
+# %end
+
+# %option
+# % key: radar
+# % type: string
+# % options: amplitude,intensity,db
+# % description: The fine image is radar in this scale: remove its speckle
+# % guisection: Radar
+# %end
+
+# %option
+# % key: looks
+# % type: double
+# % description: Number of looks. Default: estimated from the image
+# % guisection: Radar
+# %end
+
+# %option
+# % key: probability
+# % type: double
+# % answer: 0.05
+# % description: Share of pure speckle that may pass for edges
+# % guisection: Radar
+# %end
+
+# %option
+# % key: correlation
+# % type: string
+# % answer: estimate
+# % description: Speckle's correlation between neighbours, used with looks
+# % options: estimate,none,thesis
+# % descriptions: estimate;Measured on the image;none;Independent cells;thesis;3/4, 1/2 and 1/3, as in the thesis
+# % guisection: Radar
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: despeckled
+# % required: no
+# % description: Name for the radar map without speckle
+# % guisection: Radar
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: edges
+# % required: no
+# % description: Name for the mask of edges
+# % guisection: Radar
+# %end
+
+# %option G_OPT_I_SUBGROUP
+# % required: no
+# % description: Subgroup of the group
+# % guisection: Input
+# %end
+
+# %option
+# % key: nodata
+# % type: double
+# % description: Fill value to treat as NULL in all inputs, such as 0
+# % guisection: Input
+# %end
+
+# %option
+# % key: resample
+# % type: string
+# % options: nearest,bilinear,bicubic,lanczos
+# % answer: bicubic
+# % description: How the bands are interpolated to the pan's grid
+# % guisection: Input
+# %end
+
+# %option
+# % key: shift
+# % type: string
+# % label: Move the pan onto the bands: auto, none, or dx,dy
+# % description: In pan cells east and north. Default: none
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_GROUP
+# % key: output
+# % required: no
+# % gisprompt: new,group,group
+# % description: Imagery group to hold exactly the results
+# % guisection: Output
+# %end
+
+# %option
+# % key: type
+# % type: string
+# % options: CELL,FCELL,DCELL
+# % description: Cell type of the results. Default: each band's own
+# % guisection: Output
+# %end
+
+# %option
+# % key: range
+# % type: double
+# % key_desc: min,max
+# % label: Clip the results to this range
+# % description: Default: no new negatives, and an 8-bit or 16-bit band still fits
+# % guisection: Output
+# %end
+
+# %option G_OPT_M_NPROCS
+# % answer: 0
+# % description: Number of worker processes (0: one for each core)
+# % guisection: Large scenes
+# %end
+
+# %option G_OPT_MEMORYMB
+# % label: Memory for the workers' arrays, in MB
+# % description: Fewer workers are started if they would not fit
+# % guisection: Large scenes
+# %end
+
+# %option
+# % key: scheduler
+# % type: string
+# % key_desc: address
+# % description: Dask scheduler whose workers share the GRASS database, such as tcp://host:8786
+# % guisection: Large scenes
+# %end
+
+# %option G_OPT_F_INPUT
+# % key: model
+# % required: no
+# % description: Model file to apply instead of fitting, so that sheets join without seams
+# % guisection: Large scenes
+# %end
+
+# %option G_OPT_F_OUTPUT
+# % key: save_model
+# % required: no
+# % description: File to save the fitted model in (JSON)
+# % guisection: Large scenes
+# %end
+
+# %flag
+# % key: f
+# % description: Only fit and save the model; write no maps
+# % guisection: Large scenes
+# %end
+
+# %rules
+# % required: msx,group
+# % exclusive: msx,group
+# % requires: subgroup,group
+# % exclusive: model,save_model
+# % requires: -f,save_model
+# % exclusive: -f,output
+# % requires: looks,radar,model
+# % requires: despeckled,radar,model
+# % requires: edges,radar,model
+# % excludes: -f,despeckled,edges
+# %end
+
+import sys
+from pathlib import Path
+
+import grass.script as gs
+
+
+def main() -> int:
+    options, flags = gs.parser()
+    root = Path(__file__).resolve().parents[1]  # the addons' folder, or a checkout
+    sys.path[:0] = [str(root / "etc" / "i.fusion"), str(root / "lib")]
+    from fusionlib.gis.launch import launch
+
+    return launch("i.fusion.hermite", options, flags)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,263 @@
+#!/usr/bin/env python3
+# SPDX-License-Identifier: GPL-2.0-or-later
+"""Sharpens bands with a pan by wavelets and pyramids."""
+
+# %module
+# % description: Sharpens bands with a pan by wavelets and pyramids.
+# % keyword: imagery
+# % keyword: fusion
+# % keyword: pansharpening
+# % keyword: sharpening
+# % keyword: wavelet
+# % keyword: a trous
+# % keyword: ARSIS
+# % keyword: AWLP
+# % keyword: GLP
+# % keyword: pyramid
+# % keyword: PCA
+# % keyword: IHS
+# % overwrite: yes
+# %end
+
+# %option G_OPT_R_INPUT
+# % key: pan
+# % description: Panchromatic map: the fine image
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: msx
+# % required: no
+# % description: Bands to sharpen, in order (or give a group)
+# % guisection: Required
+# %end
+
+# %option G_OPT_I_GROUP
+# % required: no
+# % description: Imagery group of the bands, instead of msx
+# % guisection: Required
+# %end
+
+# %option
+# % key: suffix
+# % type: string
+# % required: yes
+# % answer: wavelet
+# % description: Each result is named after its band, with a dot and this suffix
+# %end
+
+# %option
+# % key: method
+# % type: string
+# % answer: atrous
+# % description: Fusion method
+# % options: atrous,mallat,arsis,awlp,glp,laplacian,gradient
+# % descriptions: atrous;Undecimated B3-spline wavelet;mallat;Decimated wavelet;arsis;The pan's wavelet details, scaled by a relation fitted one level coarser;awlp;A trous details in proportion to each band;glp;Generalised Laplacian pyramid, matched to the sensor's blur;laplacian;Burt's Laplacian pyramid;gradient;Burt's gradient pyramid
+# % guisection: Method
+# %end
+
+# %option
+# % key: space
+# % type: string
+# % answer: bands
+# % description: What the details go into (atrous, mallat, laplacian, gradient)
+# % options: bands,ihs,pca
+# % descriptions: bands;Each band;ihs;The intensity;pca;The first principal component
+# % guisection: Method
+# %end
+
+# %option
+# % key: rule
+# % type: string
+# % label: How details are chosen
+# % description: Default: add for atrous, substitute for mallat, salience for the pyramids
+# % options: add,substitute,max,consistency,salience
+# % descriptions: add;Add the pan's details to the band's;substitute;Replace the band's details by the pan's;max;Take the larger of the two;consistency;Take the one with more energy around it, then follow the majority (Li);salience;Select where they differ, average where they match (Burt)
+# % guisection: Method
+# %end
+
+# %option
+# % key: levels
+# % type: integer
+# % options: 1-8
+# % description: Number of levels. Default: one for each octave of the ratio
+# % guisection: Method
+# %end
+
+# %option
+# % key: match
+# % type: string
+# % answer: moments
+# % label: How the pan is matched to what it is injected into
+# % options: moments,histogram,none
+# % descriptions: moments;Same mean and standard deviation;histogram;Same histogram;none;As it is
+# % guisection: Method
+# %end
+
+# %option
+# % key: wavelet
+# % type: string
+# % answer: db2
+# % description: Any discrete wavelet of PyWavelets (mallat, arsis)
+# % guisection: Method
+# %end
+
+# %option
+# % key: relation
+# % type: string
+# % answer: regression
+# % description: Model that relates a band's details to the pan's (arsis)
+# % options: identity,moments,regression
+# % descriptions: identity;They are the matched pan's;moments;Equal mean and variance;regression;Least squares
+# % guisection: Method
+# %end
+
+# %option
+# % key: injection
+# % type: string
+# % answer: regression
+# % description: How the detail is injected
+# % options: regression,haze
+# % descriptions: regression;Added, with a gain for each band;haze;Multiplied, after removing haze
+# % guisection: GLP
+# %end
+
+# %option
+# % key: mtf
+# % type: double
+# % multiple: yes
+# % label: Sensor's gain at the bands' Nyquist frequency
+# % description: One value, or one for each band. Default: 0.3
+# % guisection: GLP
+# %end
+
+# %option
+# % key: sensor
+# % type: string
+# % options: geoeye1,ikonos,quickbird,worldview2,worldview3
+# % label: Take the gains of this sensor
+# % description: Bands are found by semantic label, or else taken in order of wavelength
+# % guisection: GLP
+# %end
+
+# %option G_OPT_I_SUBGROUP
+# % required: no
+# % description: Subgroup of the group
+# % guisection: Input
+# %end
+
+# %option
+# % key: nodata
+# % type: double
+# % description: Fill value to treat as NULL in all inputs, such as 0
+# % guisection: Input
+# %end
+
+# %option
+# % key: resample
+# % type: string
+# % options: nearest,bilinear,bicubic,lanczos
+# % answer: bicubic
+# % description: How the bands are interpolated to the pan's grid
+# % guisection: Input
+# %end
+
+# %option
+# % key: shift
+# % type: string
+# % label: Move the pan onto the bands: auto, none, or dx,dy
+# % description: In pan cells east and north. Default: none
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_GROUP
+# % key: output
+# % required: no
+# % gisprompt: new,group,group
+# % description: Imagery group to hold exactly the results
+# % guisection: Output
+# %end
+
+# %option
+# % key: type
+# % type: string
+# % options: CELL,FCELL,DCELL
+# % description: Cell type of the results. Default: each band's own
+# % guisection: Output
+# %end
+
+# %option
+# % key: range
+# % type: double
+# % key_desc: min,max
+# % label: Clip the results to this range
+# % description: Default: no new negatives, and an 8-bit or 16-bit band still fits
+# % guisection: Output
+# %end
+
+# %option G_OPT_M_NPROCS
+# % answer: 0
+# % description: Number of worker processes (0: one for each core)
+# % guisection: Large scenes
+# %end
+
+# %option G_OPT_MEMORYMB
+# % label: Memory for the workers' arrays, in MB
+# % description: Fewer workers are started if they would not fit
+# % guisection: Large scenes
+# %end
+
+# %option
+# % key: scheduler
+# % type: string
+# % key_desc: address
+# % description: Dask scheduler whose workers share the GRASS database, such as tcp://host:8786
+# % guisection: Large scenes
+# %end
+
+# %option G_OPT_F_INPUT
+# % key: model
+# % required: no
+# % description: Model file to apply instead of fitting, so that sheets join without seams
+# % guisection: Large scenes
+# %end
+
+# %option G_OPT_F_OUTPUT
+# % key: save_model
+# % required: no
+# % description: File to save the fitted model in (JSON)
+# % guisection: Large scenes
+# %end
+
+# %flag
+# % key: f
+# % description: Only fit and save the model; write no maps
+# % guisection: Large scenes
+# %end
+
+# %rules
+# % required: msx,group
+# % exclusive: msx,group
+# % requires: subgroup,group
+# % exclusive: model,save_model
+# % requires: -f,save_model
+# % exclusive: -f,output
+# % exclusive: mtf,sensor
+# %end
+
+import sys
+from pathlib import Path
+
+import grass.script as gs
+
+
+def main() -> int:
+    options, flags = gs.parser()
+    root = Path(__file__).resolve().parents[1]  # the addons' folder, or a checkout
+    sys.path[:0] = [str(root / "etc" / "i.fusion"), str(root / "lib")]
+    from fusionlib.gis.launch import launch
+
+    return launch("i.fusion.wavelet", options, flags)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""The GRASS side: options in, maps out. No other package imports grass."""

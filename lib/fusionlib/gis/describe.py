@@ -1,0 +1,69 @@
+"""What the fused maps say about themselves, and what the user is told of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from ..engine.model import Model
+from ..methods.sensors import true_color
+from .colors import ColorTable
+from .newmap import NewMap
+from .rasters import Raster
+
+_GREY_SPREAD = 2.5  # standard deviations on each side of the mean
+_LONGEST_VALUE = 400
+
+
+def fused_map(
+    name: str, cell_type: str, index: int, model: Model, pan: Raster, band: Raster
+) -> NewMap:
+    """Describe one result. It keeps its band's label, timestamp, units and colours."""
+    method, summary = model.method, model.bands[index]
+    # GRASS's default table is not grey, and d.rgb takes each channel from a map's colours.
+    spread = _GREY_SPREAD * summary.sd
+    low, high = (
+        max(summary.mean - spread, summary.minimum),
+        min(summary.mean + spread, summary.maximum),
+    )
+    rescale = not method.keeps_units
+    return NewMap(
+        name,
+        cell_type,
+        f"{band.name} fused with {pan.name} ({method.name})",
+        ColorTable.read(*band.key, rescale) or ColorTable.grey(low, high, rescale),
+        (band.full_name, pan.full_name),
+        tuple(_history(model, index)),
+        band.label,
+        band.units() if method.keeps_units else None,
+        band.timestamp(),
+    )
+
+
+def _history(model: Model, index: int) -> list[str]:
+    settings = {key: value for key, value in asdict(model.method).items() if value is not None}
+    lines = [f"method: {model.method.name} {_words({**settings, 'resample': model.resample})}"]
+    lines += model.findings()
+    for key, value in (model.parameters or {}).items():
+        per_band = isinstance(value, list) and len(value) == len(model.bands)
+        words = _words(value[index] if per_band else value)
+        if value is not None and len(words) <= _LONGEST_VALUE:
+            lines.append(f"fitted {key}{' (this band)' if per_band else ''}: {words}")
+    return lines
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, dict):
+        return " ".join(f"{key}={_words(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        nested = any(isinstance(item, list | dict) for item in value)
+        return ("; " if nested else ",").join(map(_words, value))
+    return f"{value:.7g}" if isinstance(value, float) else str(value)
+
+
+def display_hint(names: Sequence[str], bands: Sequence[Raster], pan: Raster) -> str:
+    shown = true_color([band.label for band in bands])
+    channels = " ".join(f"{key}={names[i]}" for key, i in zip(("red", "green", "blue"), shown))
+    command = f"d.rgb {channels}" if len(shown) == 3 else f"d.rast map={names[0]}"
+    return f"To display the result: g.region align={pan.full_name}; {command}"

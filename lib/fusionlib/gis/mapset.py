@@ -1,0 +1,91 @@
+"""The current mapset and region, and the names of things in the database."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..errors import FusionError
+from ..grid import Grid
+from . import native
+
+_ILLEGAL = "/\"'@,=*~"
+
+
+def grid_of(head: native.CellHead) -> Grid:
+    return Grid(head.north, head.west, head.ns_res, head.ew_res, head.rows, head.cols)
+
+
+@dataclass(frozen=True)
+class Mapset:
+    path: Path
+    region: Grid
+    projection: int
+    zone: int
+
+    @classmethod
+    def current(cls) -> Mapset:
+        lib, head = native.library(), native.CellHead()
+        lib.G_get_window(ctypes.byref(head))
+        path = Path(os.fsdecode(lib.G_location_path()), os.fsdecode(lib.G_mapset()))
+        return cls(path.absolute(), grid_of(head), head.proj, head.zone)
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    def region_text(self, grid: Grid) -> str:
+        """Return a grid as GRASS_REGION, which sets one process's region and touches no file."""
+        edges = {"north": grid.north, "south": grid.south, "east": grid.east, "west": grid.west}
+        values = {"proj": self.projection, "zone": self.zone, "rows": grid.rows, "cols": grid.cols}
+        steps = {"n-s resol": grid.ns_res, "e-w resol": grid.ew_res}
+        return "".join(f"{key}:{value};" for key, value in (values | edges | steps).items())
+
+    def near(self, grid: Grid, other: Grid) -> Grid:
+        """Return a grid in the same turn of the globe as another, as 350 E is 10 W."""
+        if self.projection != native.LATITUDE_LONGITUDE:
+            return grid
+        turns = round((other.west + other.east - grid.west - grid.east) / 720)
+        return replace(grid, west=grid.west + 360 * turns)
+
+    def find(self, element: str, name: str) -> tuple[str, str] | None:
+        """Return the plain name and the mapset of a "cell", "group" or "vector", if it exists."""
+        if not all(map(is_legal, name.split("@", 1))):
+            return None
+        found = native.library().G_find_file2(element.encode(), os.fsencode(name), b"")
+        return None if found is None else (name.partition("@")[0], os.fsdecode(found))
+
+    def new_name(self, name: str, option: str) -> str:
+        """Return the plain name of an output, which only this mapset can hold."""
+        plain = name.removesuffix(f"@{self.name}")
+        if not is_legal(plain):
+            raise FusionError(
+                f"<{name}> is not a legal name in this mapset: for {option}=, "
+                "use letters, digits, dots and underscores, and keep it short"
+            )
+        return plain
+
+    def group_members(self, group: str, subgroup: str | None = None) -> list[str]:
+        """Return the maps of a group in any mapset, in their order. i.group cannot."""
+        found = self.find("group", group)
+        if found is None:
+            raise FusionError(f"Group <{group}> not found: list the groups with g.list group")
+        folder = self.path.parent / found[1] / "group" / found[0]
+        if subgroup:
+            folder = folder / "subgroup" / subgroup
+            if not folder.is_dir():
+                raise FusionError(f"Group <{group}> has no subgroup <{subgroup}>: see i.group -s")
+        listing = folder / "REF"
+        lines = os.fsdecode(listing.read_bytes()).splitlines() if listing.exists() else []
+        members = ["@".join(words[:2]) for words in map(str.split, lines) if len(words) >= 2]
+        if not members:
+            raise FusionError(f"Group <{group}> is empty: add the bands with i.group")
+        return members
+
+
+def is_legal(name: str) -> bool:
+    """Apply the rules of G_legal_filename, without its warnings."""
+    printable = all(" " < letter <= "~" and letter not in _ILLEGAL for letter in name)
+    return printable and 0 < len(name) < native.NAME_LENGTH and not name.startswith(".")

@@ -1,0 +1,118 @@
+"""Input maps, and all that is known of them without reading their cells."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from ..errors import FusionError
+from ..grid import Grid
+from ..pixels import Storage
+from ..scene.layout import Band, check_band_count
+from . import native
+from .mapset import Mapset, grid_of
+
+
+@dataclass(frozen=True)
+class Raster:
+    name: str
+    mapset: str
+    grid: Grid
+    storage: Storage
+    label: str | None
+    base: str | None  # the map that this one is a reclass of
+
+    @classmethod
+    def open(cls, mapset: Mapset, given: str, nodata: float | None, near: Grid | None) -> Raster:
+        found = mapset.find("cell", given)
+        if found is None:
+            raise FusionError(f"Raster map <{given}> not found: list the maps with g.list raster")
+        lib, key, head = native.library(), tuple(map(os.fsencode, found)), native.CellHead()
+        lib.Rast_get_cellhd(*key, ctypes.byref(head))
+        grid = grid_of(head)
+        extremes = tuple(x for x in native.value_range(*key) if not _is_fill(x, nodata))
+        base = [ctypes.create_string_buffer(native.NAME_LENGTH) for _ in range(2)]
+        is_reclass = lib.Rast_is_reclass(*key, *base) > 0
+        return cls(
+            *found,
+            mapset.near(grid, near or grid),
+            Storage(native.MAP_TYPES[lib.Rast_map_type(*key)], extremes),
+            native.text(lib.Rast_read_semantic_label(*key)) or None,
+            "@".join(os.fsdecode(part.value) for part in base) if is_reclass else None,
+        )
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.name}@{self.mapset}"
+
+    @property
+    def key(self) -> tuple[bytes, bytes]:
+        return os.fsencode(self.name), os.fsencode(self.mapset)
+
+    @property
+    def band(self) -> Band:
+        return Band(self.name, self.grid, self.label)
+
+    def units(self) -> str | None:
+        return native.text(native.library().Rast_read_units(*self.key))
+
+    def timestamp(self) -> str | None:
+        lib, stamp, words = native.library(), native.opaque(), ctypes.create_string_buffer(1024)
+        if lib.G_read_raster_timestamp(*self.key, stamp) != 1:
+            return None
+        lib.G_format_timestamp(stamp, words)
+        return os.fsdecode(words.value)
+
+    def category_labels(self, values: Iterable[float]) -> dict[float, str]:
+        lib, categories = native.library(), native.opaque()
+        if lib.Rast_read_cats(*self.key, categories) < 0:
+            return {}
+        labels = {x: lib.Rast_get_d_cat(ctypes.c_double(x), categories) or b"" for x in values}
+        return {value: _decode(label) for value, label in labels.items() if label}
+
+
+def _is_fill(value: float, nodata: float | None) -> bool:
+    fills = () if nodata is None else (nodata, ctypes.c_float(nodata).value)
+    return value in fills or abs(value) == float("inf")
+
+
+def _decode(label: bytes) -> str:
+    """GRASS stores labels as they were typed, which on older systems was Latin-1."""
+    try:
+        return label.decode()
+    except UnicodeDecodeError:
+        return label.decode("latin-1")
+
+
+class Opener:
+    """Opens the maps that options name, and remembers them all."""
+
+    def __init__(self, mapset: Mapset, options: Mapping[str, str]) -> None:
+        self.nodata = float(options["nodata"]) if "nodata" in options else None
+        self.opened: list[Raster] = []
+        self._mapset, self._options = mapset, options
+
+    def open(self, name: str) -> Raster:
+        near = self.opened[0].grid if self.opened else None
+        self.opened.append(Raster.open(self._mapset, name, self.nodata, near))
+        return self.opened[-1]
+
+    def one(self, option: str) -> Raster | None:
+        return self.open(self._options[option]) if option in self._options else None
+
+    def many(self, option: str, group: str, subgroup: str = "") -> list[Raster]:
+        """Open a list of maps, given by name in one option or as a group in another."""
+        if option in self._options:
+            names = self._options[option].split(",")
+        elif group in self._options:
+            names = self._mapset.group_members(self._options[group], self._options.get(subgroup))
+        else:
+            return []
+        check_band_count(len(names))
+        return [self.open(name) for name in names]
+
+    @property
+    def region(self) -> Grid:
+        return self._mapset.near(self._mapset.region, self.opened[0].grid)

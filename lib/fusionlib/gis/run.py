@@ -1,0 +1,57 @@
+"""What a run holds while it lasts: a scratch folder, workers, and results not yet in place."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import grass.script as gs
+
+from ..engine.cluster import Cluster
+from ..engine.processes import Processes
+from ..engine.workers import Workers, core_count
+from ..errors import FusionError
+from ..signals import uninterrupted
+from .mapset import Mapset
+from .messages import Messages
+from .scratch import Scratch
+from .transaction import Transaction
+
+
+@dataclass(frozen=True)
+class Run:
+    scratch: Scratch
+    workers: Workers
+    messages: Messages
+    results: Transaction
+    cleanup: ExitStack
+
+
+@contextmanager
+def running(mapset: Mapset, options: Mapping[str, str], worker_megabytes: float) -> Iterator[Run]:
+    """Commit the results if the block ends well. However it ends, leave nothing else behind."""
+    messages, cleanup = Messages(), ExitStack()
+    memory = int(options.get("memory", 300))
+    if memory < 1:
+        raise FusionError(f"memory={memory} is too little: give a positive number of MB")
+    try:
+        with uninterrupted():
+            scratch = Scratch.create(mapset)
+            cleanup.callback(scratch.remove)
+        results = Transaction(scratch)
+        cleanup.callback(results.discard_drafts)
+        if "scheduler" in options:
+            workers: Workers = Cluster(
+                options["scheduler"], [gs.__path__[0] + "/../.."], messages.progress
+            )
+        else:
+            count = min(core_count(int(options.get("nprocs", 0))), int(memory / worker_megabytes))
+            workers = Processes(max(count, 1), messages.progress)
+        cleanup.callback(workers.close)
+        yield Run(scratch, workers, messages, results, cleanup)
+        results.commit()
+        messages.progress(1)
+    finally:
+        with uninterrupted():
+            cleanup.close()
