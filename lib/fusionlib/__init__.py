@@ -9,9 +9,10 @@ if TYPE_CHECKING:
     from .errors import FusionError, FusionWarning
     from .grid import Grid
     from .methods import METHODS
+    from .quality.arrays import assess
 
 __version__ = "1.0.0"
-__all__ = ["METHODS", "FusionError", "FusionWarning", "Grid", "Model", "fit", "fuse"]
+__all__ = ["METHODS", "FusionError", "FusionWarning", "Grid", "Model", "assess", "fit", "fuse"]
 
 # Loaded on first use, so that a module can report a missing NumPy in one line.
 _HOMES = {
@@ -20,6 +21,7 @@ _HOMES = {
     "FusionWarning": "errors",
     "Grid": "grid",
     "Model": "engine.model",
+    "assess": "quality.arrays",
     "fit": "arrays",
     "fuse": "arrays",
 }

@@ -102,10 +102,10 @@ class Files(Source):
 
 
 class Stack(Source):
-    """Sources of one lattice as the layers of one, on the first one's grid."""
+    """Sources of one lattice as the layers of one, on a given grid or else the first one's."""
 
-    def __init__(self, sources: Sequence[Source]) -> None:
-        self.grid, self.dtype = sources[0].grid, sources[0].dtype
+    def __init__(self, sources: Sequence[Source], grid: Grid | None = None) -> None:
+        self.grid, self.dtype = grid or sources[0].grid, sources[0].dtype
         self.layers = sum(source.layers for source in sources)
         self._placed = [(source, self.grid.origin_in(source.grid)) for source in sources]
 

@@ -69,6 +69,11 @@ class Moments:
     def sd(self) -> Array:
         return np.sqrt(self.variance)
 
+    def varies(self, dtype: np.dtype) -> Array:
+        """Tell which variables differ by more than the rounding of the type they were held in."""
+        largest = np.maximum(np.abs(self.minimum), np.abs(self.maximum))
+        return self.maximum - self.minimum > 8 * float(np.finfo(dtype).eps) * largest
+
 
 @dataclass(frozen=True)
 class Sample:

@@ -99,10 +99,7 @@ class Opener:
         self.opened.append(Raster.open(self._mapset, name, self.nodata, near))
         return self.opened[-1]
 
-    def one(self, option: str) -> Raster | None:
-        return self.open(self._options[option]) if option in self._options else None
-
-    def many(self, option: str, group: str, subgroup: str = "") -> list[Raster]:
+    def many(self, option: str, group: str = "", subgroup: str = "") -> list[Raster]:
         """Open a list of maps, given by name in one option or as a group in another."""
         if option in self._options:
             names = self._options[option].split(",")

@@ -32,3 +32,14 @@ def method_settings(
                 f"-{flag} means {key}={value}, against {key}={settings[key]}: give only one"
             )
     return options.get("method", methods[0].name), settings
+
+
+def setting_words(module: str, settings: Mapping[str, str]) -> list[str]:
+    """Return settings as they are typed on the module's command line."""
+    flags = {
+        key: (flag, value) for flag, (key, value) in FLAGS.get(module, {}).items() if value == "yes"
+    }
+    words = [f"{key}={value}" for key, value in settings.items() if key not in flags]
+    return words + [
+        f"-{flag}" for key, (flag, value) in flags.items() if settings.get(key) == value
+    ]

@@ -47,6 +47,13 @@ def check_new_files(*names: str | None) -> None:
             raise FusionError(f"<{path}> cannot be written: give a file in a folder of yours")
 
 
+def remove_map(mapset: Mapset, name: str) -> None:
+    """Remove whatever parts exist of a temporary map."""
+    shutil.rmtree(mapset.path / "cell_misc" / name, ignore_errors=True)
+    for element in RASTER_ELEMENTS[1:]:
+        (mapset.path / element / name).unlink(missing_ok=True)
+
+
 class Transaction:
     def __init__(self, scratch: Scratch) -> None:
         self._scratch, self._mapset = scratch, scratch.mapset.path

@@ -27,7 +27,7 @@ class Summary:
     @classmethod
     def of(cls, moments: Moments, dtype: np.dtype) -> Summary:
         low, high = moments.minimum.item(), moments.maximum.item()
-        flat = high - low <= 8 * float(np.finfo(dtype).eps) * max(abs(low), abs(high))
+        flat = not moments.varies(dtype).item()
         sd = 0.0 if flat else moments.sd.item()
         return cls(moments.count, moments.mean.item(), sd, low, high, flat)
 

@@ -1,0 +1,166 @@
+#!/usr/bin/env python3
+# SPDX-License-Identifier: GPL-2.0-or-later
+"""Ranks fusion methods on a scene by Wald's protocol."""
+
+# %module
+# % description: Ranks fusion methods on a scene by Wald's protocol.
+# % keyword: imagery
+# % keyword: fusion
+# % keyword: pansharpening
+# % keyword: sharpening
+# % keyword: quality
+# % keyword: Wald protocol
+# % keyword: ERGAS
+# %end
+
+# %option G_OPT_R_INPUT
+# % key: pan
+# % description: Panchromatic map: the fine image
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: msx
+# % required: no
+# % description: Bands to sharpen, in order (or give a group)
+# % guisection: Required
+# %end
+
+# %option G_OPT_I_GROUP
+# % required: no
+# % description: Imagery group of the bands, instead of msx
+# % guisection: Required
+# %end
+
+# %option
+# % key: methods
+# % type: string
+# % multiple: yes
+# % label: Methods to rank, each with any options as in atrous:space=pca:levels=2
+# % description: Default: all that apply. Plain interpolation always takes part
+# % guisection: Methods
+# %end
+
+# %option
+# % key: reduction
+# % type: string
+# % answer: mtf
+# % description: How the inputs are reduced
+# % options: mtf,binomial
+# % descriptions: mtf;A Gaussian matched to the sensor;binomial;A binomial filter, as in the thesis
+# % guisection: Methods
+# %end
+
+# %option
+# % key: mtf
+# % type: double
+# % multiple: yes
+# % label: Sensor's gain at the bands' Nyquist frequency
+# % description: One value, or one for each band. Default: 0.3
+# % guisection: Methods
+# %end
+
+# %option
+# % key: sensor
+# % type: string
+# % options: geoeye1,ikonos,quickbird,worldview2,worldview3
+# % description: Take the gains of this sensor
+# % guisection: Methods
+# %end
+
+# %option
+# % key: rank
+# % type: string
+# % options: ergas,sam,q2n,q
+# % answer: ergas
+# % description: Index to rank by
+# % guisection: Methods
+# %end
+
+# %option G_OPT_I_SUBGROUP
+# % required: no
+# % description: Subgroup of the group
+# % guisection: Input
+# %end
+
+# %option
+# % key: nodata
+# % type: double
+# % description: Fill value to treat as NULL in all inputs, such as 0
+# % guisection: Input
+# %end
+
+# %option
+# % key: resample
+# % type: string
+# % options: nearest,bilinear,bicubic,lanczos
+# % description: How the bands are interpolated to the pan's grid. Default: each method's own
+# % guisection: Input
+# %end
+
+# %option
+# % key: shift
+# % type: string
+# % label: Move the pan onto the bands: auto, none, or dx,dy
+# % description: In pan cells east and north. Default: none, except for the method auto
+# % guisection: Input
+# %end
+
+# %option
+# % key: format
+# % type: string
+# % answer: plain
+# % description: Output format
+# % options: plain,json,csv,shell
+# % descriptions: plain;Tables for reading;json;JSON;csv;One figure a row;shell;key=value lines
+# % guisection: Output
+# %end
+
+# %option G_OPT_F_OUTPUT
+# % required: no
+# % description: File for the figures. Default: standard output
+# % guisection: Output
+# %end
+
+# %option G_OPT_F_OUTPUT
+# % key: report
+# % required: no
+# % description: Self-contained HTML page with tables and pictures
+# % guisection: Output
+# %end
+
+# %option G_OPT_M_NPROCS
+# % answer: 0
+# % description: Number of worker processes (0: one for each core)
+# % guisection: Large scenes
+# %end
+
+# %option G_OPT_MEMORYMB
+# % label: Memory for the workers' arrays, in MB
+# % description: Fewer workers are started if they would not fit
+# % guisection: Large scenes
+# %end
+
+# %rules
+# % required: msx,group
+# % exclusive: msx,group
+# % requires: subgroup,group
+# % exclusive: mtf,sensor
+# %end
+
+import sys
+from pathlib import Path
+
+import grass.script as gs
+
+
+def main() -> int:
+    options, flags = gs.parser()
+    root = Path(__file__).resolve().parents[1]  # the addons' folder, or a checkout
+    sys.path[:0] = [str(root / "etc" / "i.fusion"), str(root / "lib")]
+    from fusionlib.gis.launch import launch
+
+    return launch("i.fusion.compare", options, flags)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

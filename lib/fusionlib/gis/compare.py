@@ -1,0 +1,140 @@
+"""What i.fusion.compare does."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..errors import FusionError
+from ..grid import Array, Window
+from ..methods import methods_of
+from ..methods.base import Interpolate
+from ..methods.sensors import band_gains, true_color
+from ..quality.candidates import Candidate, candidates
+from ..quality.reports.pages import comparison_page
+from ..quality.reports.pictures import crop_windows
+from ..quality.reports.text import format_ranking
+from ..quality.wald import Trial
+from ..sources import Source
+from .mapset import Mapset
+from .printing import check_destinations, deliver
+from .reading import Inputs
+from .run import Run, running
+from .settings import setting_words
+
+_WORKER_MEGABYTES = 120
+_SURROUNDINGS = 384  # pan cells around the report's crop that its methods are fitted on
+
+
+def run(module: str, options: Mapping[str, str], flags: Mapping[str, bool]) -> None:
+    mapset = Mapset.current()
+    inputs = Inputs.of(mapset, options)
+    layout = inputs.layout
+    asked = options["methods"].split(",") if "methods" in options else None
+    chosen, notes = candidates(asked, layout, options.get("resample"), options.get("shift"))
+    mtf = list(map(float, options["mtf"].split(","))) if "mtf" in options else None
+    gains, reduction = (
+        band_gains(layout, mtf, options.get("sensor")),
+        options.get("reduction", "mtf"),
+    )
+    if mtf or "sensor" in options:
+        if reduction != "mtf":
+            raise FusionError("reduction=binomial has no gain to set: leave mtf= and sensor= out")
+        chosen = [candidate.told(gains.values, layout) for candidate in chosen]
+    check_destinations(options)
+
+    with running(mapset, options, _WORKER_MEGABYTES) as current:
+        for note in filter(None, [*notes, gains.assumption]):
+            current.messages.warning(note)
+        sources, storages = inputs.read(current, 0), [band.storage for band in inputs.bands]
+        trial = Trial.of(
+            layout,
+            sources,
+            storages,
+            inputs.area,
+            gains.values if reduction == "mtf" else None,
+            current.workers,
+        )
+        if trial.windows:
+            current.messages.info(
+                f"The scene is large: the methods are tried on {trial.windows} sampled windows"
+            )
+        index = options.get("rank", "ergas")
+        commands = {own.title: _command(own, inputs, options) for own in chosen}
+        rows = [
+            {**row, "command": commands[row["method"]]}
+            for row in trial.ranking(chosen, index, current.workers)
+        ]
+        ranking = {
+            "winner": rows[0]["method"],
+            "command": rows[0]["command"],
+            "rank": index,
+            "ratio": trial.layout.ratios[0],
+            "reduction": reduction,
+            "sampled": bool(trial.windows),
+            "windows": trial.windows,
+            "cells": int(np.count_nonzero(~np.isnan(trial.pan))),
+            "methods": rows,
+        }
+        if "report" in options:
+            deliver(current, options["report"], _page(current, ranking, chosen, inputs, sources))
+        current.messages.progress(1)
+        deliver(
+            current, options.get("output"), format_ranking(ranking, options.get("format", "plain"))
+        )
+
+
+def _command(candidate: Candidate, inputs: Inputs, options: Mapping[str, str]) -> str:
+    """Return the command line that runs a candidate on the whole scene."""
+    recipe = candidate.recipe(inputs.layout)
+    module = recipe.method.module
+    if candidate.name == Interpolate.name:
+        steps = [
+            [
+                module,
+                f"input={band.full_name}",
+                f"output={band.name}.interp",
+                f"method={recipe.layout.resample}",
+            ]
+            for band in inputs.bands
+        ]
+        return " && ".join(map(shlex.join, [["g.region", f"align={inputs.pan.full_name}"], *steps]))
+    given = {key: options.get(key) for key in ("pan", "msx", "group", "subgroup", "nodata")}
+    given |= {"resample": candidate.resample, "shift": candidate.shift}
+    if len(methods_of(module)) > 1:
+        given["method"] = candidate.name
+    words = [f"{key}={value}" for key, value in given.items() if value]
+    return shlex.join([module, *words, *setting_words(module, candidate.settings)])
+
+
+def _page(
+    current: Run,
+    ranking: dict[str, Any],
+    chosen: list[Candidate],
+    inputs: Inputs,
+    sources: Sequence[Source],
+) -> str:
+    shown = true_color([band.label for band in inputs.bands])
+    window = crop_windows([sources[0], sources[1]], inputs.area, 1)[0]
+    crops = current.workers.map(partial(_crop, inputs, sources, shown, window), chosen, 0.9)
+    return comparison_page(
+        ranking, sources, shown, window, dict(zip((own.title for own in chosen), crops))
+    )
+
+
+def _crop(
+    inputs: Inputs,
+    sources: Sequence[Source],
+    shown: list[int],
+    window: Window,
+    candidate: Candidate,
+) -> Array:
+    area = window.grown(_SURROUNDINGS) & inputs.area
+    storages = [band.storage for band in inputs.bands]
+    return candidate.fuse(candidate.recipe(inputs.layout), sources, storages, area, window)[0][
+        shown
+    ]

@@ -1,0 +1,1 @@
+"""The indices that judge a fusion, Wald's protocol, and their reports."""

@@ -1,0 +1,71 @@
+"""Scoring plain NumPy arrays, with no GRASS."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import chain, islice
+
+from numpy.typing import ArrayLike
+
+from ..engine.workers import Threads, core_count
+from ..grid import Grid
+from ..images import Image, Images, as_image, as_images, as_sources
+from ..scene.layout import Band
+from .assessment import Assessment, Scores
+from .subject import Subject
+
+
+def assess(
+    fused: Images,
+    *,
+    bands: Images | None = None,
+    pan: ArrayLike | None = None,
+    reference: Images | None = None,
+    ratio: float | None = None,
+    zones: ArrayLike | None = None,
+    indices: Sequence[str] | None = None,
+    window: int = 8,
+    mtf: float | None = None,
+    sensor: str | None = None,
+    ndvi: Sequence[int] | None = None,
+    nodata: float | None = None,
+    grid: Grid | None = None,
+    band_grids: Grid | Sequence[Grid] | None = None,
+    nprocs: int = 0,
+) -> Scores:
+    """Score fused bands as r.fusion.quality does, and return what its format=json prints.
+
+    fused, reference and pan lie on grid, and the original bands on band_grids. Without grids, all
+    images share their outer edges. zones has the reference's shape, or else the bands'. The other
+    arguments are the module's options.
+    """
+    ours = as_images(fused, "fused band", grid, nodata)
+    frame = ours[0].grid
+    images = {
+        "fused": ours,
+        "bands": [] if bands is None else as_images(bands, "band", band_grids, nodata, frame),
+        "reference": []
+        if reference is None
+        else as_images(reference, "reference band", frame, nodata),
+        "pan": [] if pan is None else [as_image(pan, "the pan", frame, nodata)],
+    }
+    named = {role: _named(role, own) for role, own in images.items()}
+    subject = Subject(
+        named["fused"], named["bands"], named["reference"], next(iter(named["pan"]), None),
+        ratio, indices, window, mtf, sensor, ndvi,
+    )  # fmt: skip
+    sources = iter(as_sources(list(chain(*images.values())), nodata))
+    fused_, bands_, reference_, pan_ = (list(islice(sources, len(own))) for own in images.values())
+    classes = (
+        None
+        if zones is None
+        else as_sources([as_image(zones, "zones", subject.truth_grid, None)], None)[0]
+    )
+    workers = Threads(core_count(nprocs))
+    return Assessment(
+        subject, subject.area(), workers, fused_, bands_, reference_, pan_, classes
+    ).scores()
+
+
+def _named(role: str, images: list[Image]) -> list[Band]:
+    return [Band(f"{role}[{index}]", image.grid) for index, image in enumerate(images)]

@@ -1,0 +1,71 @@
+"""Statistics of the fused bands on their own grid: sharpness, and likeness to the pan."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..filters import high_pass
+from ..grid import Array, Window
+from ..nulls import interior, select, valid_cells
+from ..resample import NEAREST, Resampler
+from ..sources import Source
+from ..statistics import Moments, quotient
+from .pair import cut
+
+LEVELS = 256
+
+
+@dataclass(frozen=True)
+class Detail:
+    """Called with a window, it returns mergeable statistics of the cells valid in all inputs."""
+
+    layers: Source  # the fused bands, then any pan
+    count: int
+    truth: Source  # read for its NULLs alone
+    wanted: Collection[str]  # of "joint", "laplacian" and "gradient"
+
+    def tasks(self, area: Window) -> list[Window]:
+        return cut(area, self.layers.layers, 128 if self.count <= 16 else 32)
+
+    def _read(self, window: Window) -> tuple[Array, Array]:
+        layers, grid = self.layers.read(window), self.truth.grid
+        have = grid.cover(self.layers.grid, window)
+        valid, known = valid_cells(layers), valid_cells(self.truth.read(have))
+        if not known.all():
+            valid &= Resampler(grid, have, self.layers.grid, window, NEAREST)(known)
+        return layers, valid
+
+    def __call__(self, window: Window) -> dict[str, Any]:
+        around = window.grown(1)
+        (layers, valid), inside = self._read(around), window.within(around)
+        found: dict[str, Any] = {"joint": Moments.of(select(layers[inside], valid[inside]))}
+        if "laplacian" in self.wanted:
+            whole = interior(valid, 1)[inside]
+            *bands, pan = (select(high_pass(layer, 3, 8)[inside], whole) for layer in layers)
+            found["laplacian"] = [Moments.of([band, pan]) for band in bands]
+        if "gradient" in self.wanted:  # Perez Vasquez (2018), section 5.2
+            here, below, beside = (
+                window.moved(*step).within(around) for step in ((0, 0), (1, 0), (0, 1))
+            )
+            whole = valid[here] & valid[below] & valid[beside]
+            slopes = (
+                np.sqrt((x[below] - x[here]) ** 2 + (x[beside] - x[here]) ** 2)
+                for x in layers[: self.count]
+            )
+            sums = [select(slope, whole).sum(dtype=float) / 2**0.5 for slope in slopes]
+            found["gradient"] = [np.array(sums), int(whole.sum())]
+        return found
+
+    def histograms(self, extremes: Moments, window: Window) -> Array:
+        """Count each band's cells in equal steps from its minimum to its maximum."""
+        layers, valid = self._read(window)
+        scales = quotient(LEVELS, extremes.maximum - extremes.minimum)
+        counts = []
+        for band, low, scale in zip(layers[: self.count], extremes.minimum, scales):
+            levels = ((select(band, valid).astype(np.float64) - low) * scale).astype(np.intp)
+            counts.append(np.bincount(np.minimum(levels, LEVELS - 1), minlength=LEVELS))
+        return np.array(counts)

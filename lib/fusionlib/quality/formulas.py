@@ -1,0 +1,68 @@
+"""Indices of arrays and of their moments. An undefined one is NaN."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..filters import box_sum
+from ..grid import Array
+from ..statistics import Moments, quotient
+
+
+def ratio(top: ArrayLike, bottom: ArrayLike) -> Array:
+    return quotient(top, bottom, math.nan)
+
+
+def q_factors(moments: Moments, dtype: np.dtype) -> dict[str, Array]:
+    """Return Wang and Bovik's r, m, s and their product q, between every two variables."""
+    sd, mean = moments.sd * moments.varies(dtype), moments.mean
+
+    def agreement(values: Array) -> Array:
+        a, b = values[..., :, None], values[..., None, :]
+        return ratio(2 * a * b, a * a + b * b)
+
+    r = np.clip(ratio(moments.covariance, sd[..., :, None] * sd[..., None, :]), -1, 1)
+    m, s = agreement(mean), agreement(sd)
+    # Against a flat image r is undefined, but s is zero, and so is the product.
+    return {"r": r, "m": m, "s": s, "q": np.where(s == 0, 0, r * m * s)}
+
+
+def ergas(rmse: Array, means: Array, size_ratio: float | None) -> float:
+    return 100 / (size_ratio or math.nan) * math.sqrt(np.mean(ratio(rmse, means) ** 2))
+
+
+def defined_mean(values: ArrayLike) -> float:
+    numbers = np.asarray(values, dtype=float)
+    defined = numbers[~np.isnan(numbers)]
+    return float(defined.mean()) if defined.size else math.nan
+
+
+def spectral_angles(x: Array, y: Array) -> Array:
+    """Return the angle between spectra along the first axis, in degrees. A zero one has none."""
+    xx, yy, xy = (np.einsum("k...,k...->...", a, b) for a, b in ((x, x), (y, y), (x, y)))
+    return np.degrees(np.arccos(np.clip(ratio(xy, np.sqrt(xx) * np.sqrt(yy)), -1, 1)))
+
+
+def local_q(x: Array, y: Array, valid: Array, size: int) -> Array:
+    """Return Q in the window around each cell, over its valid cells. x and y are 0 elsewhere.
+
+    As Wang and Bovik do, a factor that is 0 / 0 counts as 1.
+    """
+    share = 1 / np.maximum(box_sum(valid.astype(x.dtype), size), 1)
+    mean_x, mean_y, squares, products = (
+        box_sum(a, size) * share for a in (x, y, x * x + y * y, x * y)
+    )
+    levels, crossed = mean_x**2 + mean_y**2, mean_x * mean_y
+    variances = squares - levels
+    variances[variances < 1e-13 * levels] = 0
+    return np.clip(quotient(2 * (products - crossed), variances, 1), -1, 1) * quotient(
+        2 * crossed, levels, 1
+    )
+
+
+def entropy(counts: Array) -> float:
+    shares = counts[counts > 0] / counts.sum()
+    return float(-(shares * np.log2(shares)).sum()) + 0.0

@@ -1,0 +1,1 @@
+"""Scores and rankings as text and as HTML pages."""

@@ -1,0 +1,138 @@
+"""Crops and plots as PNG files in memory."""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...errors import require
+from ...filters import finest
+from ...grid import Array, Grid, Window
+from ...nulls import select, valid_cells
+from ...resample import NEAREST, Resampler
+from ...sources import Source
+from ...statistics import quotient
+
+CROP = 256
+_BEFORE, _AFTER = "#555555", "#d95f02"
+_MOST_HISTOGRAMS = 12
+
+
+def crop_windows(sources: Sequence[Source], area: Window, count: int) -> list[Window]:
+    """Return the crops where the first source has the most detail to show, and all are valid."""
+
+    def interest(window: Window) -> tuple[float, int]:
+        cells = as_seen(sources, sources[0].grid, window)
+        valid = valid_cells(cells)
+        return float(np.nansum(np.sqrt(np.abs(finest(cells[0])))[valid])), int(valid.sum())
+
+    scores = {window: interest(window) for window in area.spread(CROP * 2 // 3, 8)}
+    best = sorted(scores, key=scores.__getitem__, reverse=True)
+    crops: list[Window] = []
+    for window in best[:count]:
+        rows, cols = (min(CROP, size) for size in area.shape)
+        top, left = min(window.top, area.bottom - rows), min(window.left, area.right - cols)
+        crop = Window(top, top + rows, left, left + cols)
+        if not any((crop & other).size > crop.size // 2 for other in crops):
+            crops.append(crop)
+    return crops
+
+
+def as_seen(sources: Sequence[Source], grid: Grid, window: Window) -> Array:
+    """Return sources of any grid over a window, each cell showing the one that lies under it."""
+    layers = []
+    for source in sources:
+        have = source.grid.cover(grid, window)
+        layers.append(Resampler(source.grid, have, grid, window, NEAREST)(source.read(have)))
+    return np.concatenate(layers)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The values shown as black and as white in each channel."""
+
+    low: Array
+    high: Array
+
+    @classmethod
+    def of(cls, channels: Array) -> Stretch:
+        cells = select(channels, valid_cells(channels))
+        ends = np.percentile(cells, (1, 99), axis=1) if cells.size else np.zeros((2, len(cells)))
+        return cls(*ends[:, :, None, None])
+
+    def pixels(self, channels: Array) -> Array:
+        """Return one or three channels as RGBA. NULL is transparent."""
+        shares = np.nan_to_num(quotient(channels - self.low, self.high - self.low, 0.5))
+        colours = np.broadcast_to(np.clip(shares, 0, 1), (3, *channels.shape[1:]))
+        return np.rint(255 * np.dstack([*colours, valid_cells(channels)])).astype(np.uint8)
+
+    def png(self, channels: Array) -> bytes:
+        file = io.BytesIO()
+        require("matplotlib.image").imsave(
+            file, self.pixels(channels), format="png", metadata={"Software": None}
+        )
+        return file.getvalue()
+
+
+def _figure(rows: int, cols: int, **options: Any) -> tuple[Any, Any]:
+    figure = require("matplotlib.figure").Figure((3.2 * cols, 2.6 * rows), layout="constrained")
+    return figure, figure.subplots(rows, cols, squeeze=False, **options).ravel()
+
+
+def _png(figure: Any) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=90, metadata={"Software": None})
+    return file.getvalue()
+
+
+def _span(values: Array) -> tuple[float, float]:
+    low, high = np.percentile(values, (0.1, 99.9))
+    margin = max(0.02 * (high - low), 1e-4 * abs(high)) or 1
+    return low - margin, high + margin
+
+
+def histograms(sample: Array, names: Sequence[str]) -> bytes:
+    """Plot (true or fused, bands, cells), for evenly spaced bands if there are many."""
+    shown = range(0, len(names), math.ceil(len(names) / _MOST_HISTOGRAMS))
+    cols = len(shown) if len(shown) <= 4 else 3 if len(shown) <= 6 else 4
+    figure, plots = _figure(math.ceil(len(shown) / cols), cols)
+    for plot, index in zip(plots, shown):
+        low, high = _span(sample[:, index])
+        step = (high - low) / 60
+        if np.all(sample[0, index] % 1 == 0):  # bins of whole numbers, or integers draw a comb
+            low, step = math.floor(low) - 0.5, math.ceil(step)
+        bins = np.arange(low, high + step, step)
+        plot.hist(sample[0, index], bins, color=_BEFORE, alpha=0.35, label="true")
+        plot.hist(sample[1, index], bins, color=_AFTER, histtype="step", label="fused")
+        plot.set_title(names[index], fontsize=10, parse_math=False)
+        plot.set_yticks([])
+        plot.locator_params(axis="x", nbins=4)
+    for plot in plots[len(shown) :]:
+        plot.set_visible(False)
+    plots[0].legend(frameon=False)
+    return _png(figure)
+
+
+def scatter_plots(before: Array, after: Array) -> bytes:
+    """Plot greenness against brightness, from (components, cells) of each image."""
+    figure, plots = _figure(1, 2, sharex=True, sharey=True)
+    figure.set_size_inches(9, 4)
+    for plot, cap, title, colour in zip(
+        plots, (before, after), ("True", "Fused"), (_BEFORE, _AFTER)
+    ):
+        plot.plot(
+            cap[0],
+            cap[1],
+            ".",
+            color=colour,
+            markersize=2,
+            alpha=min(max(3000 / cap.shape[1], 0.08), 0.8),
+        )
+        plot.set(title=title, xlabel="Brightness", xlim=_span(before[0]), ylim=_span(before[1]))
+    plots[0].set_ylabel("Greenness")
+    return _png(figure)

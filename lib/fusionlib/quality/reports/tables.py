@@ -1,0 +1,115 @@
+"""Scores and rankings as tables, for the plain format and the HTML pages alike."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from ..assessment import Scores
+from ..catalogue import INDICES
+
+_COLUMNS = 8  # figures in a row that still fit a terminal
+_FACTORS = ("r", "m", "s", "q")
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]  # a row of one cell is a heading
+    text_columns: tuple[int, ...] = (0,)
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.4f}" if 1e-3 <= abs(value) < 1e3 or value == 0 else f"{value:.4g}"
+
+
+def _keys(row: Scores) -> list[str]:
+    return [key for key in row if key in INDICES]
+
+
+def _figures(row: Scores, keys: Iterable[str]) -> list[str]:
+    return [number(row[key]) for key in keys]
+
+
+def _titles(keys: Iterable[str]) -> list[str]:
+    return [INDICES[key].title for key in keys]
+
+
+def score_summary(scores: Scores) -> str:
+    against = (
+        "the reference" if scores["against"] == "reference" else "the original bands, on their grid"
+    )
+    at = f", at ratio {scores['ratio']:g}" if scores["ratio"] else ""
+    return f"Compared with {against}: {scores['cells']:,} cells{at}."
+
+
+def score_tables(scores: Scores, explained: bool = False) -> list[Table]:
+    whole = [
+        [
+            INDICES[key].title,
+            number(scores[key]),
+            INDICES[key].ideal,
+            *[INDICES[key].meaning] * explained,
+        ]
+        for key in _keys(scores)
+    ]
+    header = ["Index", "Value", "Ideal", *["Meaning"] * explained]
+    tables = [
+        Table("Whole image (for a per-band index, the mean over the bands)", header, whole, (0, 3))
+    ]
+    keys = _keys(scores["bands"][0])
+    for start in range(0, len(keys), _COLUMNS):
+        own = keys[start : start + _COLUMNS]
+        rows = [[band["name"], *_figures(band, own)] for band in scores["bands"]]
+        tables.append(Table("By band" + ", continued" * bool(start), ["Band", *_titles(own)], rows))
+    return tables + ([_zone_table(scores)] if "zones" in scores else [])
+
+
+def _zone_table(scores: Scores) -> Table:
+    """Lay the classes out like table 3 of Canovas Garcia and Alonso Sarria (2014)."""
+    known = _keys(scores["zones"][0]["bands"][0]) if scores["zones"] else []
+    keys = [key for key in (*_FACTORS, "rmse") if key in known] or known
+    rows: list[list[str]] = []
+    for zone in (scores, *scores["zones"]):
+        name = f"{zone['zone']} {zone['label']}".strip() if "zone" in zone else "Whole area"
+        joint = "".join(
+            f", {INDICES[key].title} {number(zone[key])}" for key in ("ergas", "sam") if key in zone
+        )
+        rows.append([f"{name} ({zone['cells']:,} cells{joint})"])
+        rows += [[band["name"], *_figures(band, keys)] for band in zone["bands"] if keys]
+    return Table("By class", ["Band", *_titles(keys)], rows)
+
+
+def ranking_summary(ranking: dict[str, Any]) -> str:
+    filters = {"mtf": "a Gaussian matched to the sensor", "binomial": "a binomial filter"}
+    where = (
+        f"{ranking['windows']} windows sampled from the area"
+        if ranking["sampled"]
+        else "the whole area"
+    )
+    return (
+        f"Wald's protocol at ratio {ranking['ratio']:g}, "
+        f"reducing by {filters[ranking['reduction']]}, "
+        f"on {where} ({ranking['cells']:,} cells). Ranked by {INDICES[ranking['rank']].title}."
+    )
+
+
+RANKING_COLUMNS = ("ergas", "sam", "q2n", "q", "spatial_correlation")
+
+
+def ranking_table(ranking: dict[str, Any]) -> Table:
+    rows = [
+        [str(row["rank"]), row["method"], *_figures(row, RANKING_COLUMNS)]
+        for row in ranking["methods"]
+    ]
+    return Table("Ranking", ["Rank", "Method", *_titles(RANKING_COLUMNS)], rows, (1,))
+
+
+def band_table(ranking: dict[str, Any], key: str) -> Table:
+    names = [band["name"] for band in ranking["methods"][0]["bands"]]
+    rows = [
+        [row["method"], *(number(band[key]) for band in row["bands"])] for row in ranking["methods"]
+    ]
+    return Table(f"{INDICES[key].title} by band: {INDICES[key].meaning}", ["Method", *names], rows)

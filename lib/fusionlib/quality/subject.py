@@ -1,0 +1,119 @@
+"""What is to be judged, and against what."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .. import limits
+from ..errors import FusionError, check_between
+from ..grid import Grid, Window
+from ..scene.layout import Band, check_band_count, check_ratio, mean_ratio
+from .catalogue import choose
+from .vegetation import Vegetation
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The inputs' names and grids, checked, and the indices that are to be computed."""
+
+    fused: Sequence[Band]
+    bands: Sequence[Band] = ()
+    reference: Sequence[Band] = ()
+    pan: Band | None = None
+    given_ratio: float | None = None
+    asked: Sequence[str] | None = None
+    window: int = 8
+    mtf: float | None = None
+    sensor: str | None = None
+    ndvi: Sequence[int] | None = None
+
+    def __post_init__(self) -> None:
+        check_band_count(len(self.fused))
+        if not self.truth:
+            raise FusionError(
+                "There is nothing to compare with: give the original bands or a reference"
+            )
+        for role, maps in (("original bands", self.bands), ("reference maps", self.reference)):
+            if maps and len(maps) != len(self.fused):
+                raise FusionError(
+                    f"There are {len(self.fused)} fused maps and {len(maps)} {role}: "
+                    "give as many of each, in the same order"
+                )
+        for band in self.bands:
+            check_ratio(band, self.grid, "fused map")
+        for other in self.fine:
+            if not other.grid.shares_lattice(self.grid):
+                raise FusionError(
+                    f"<{other.name}> is not on the grid of <{self.fused[0].name}>: the fused maps, "
+                    "the pan and a reference must have the same cells, so resample one"
+                )
+        for other in (*self.fine, *self.bands):
+            if not (self.grid.cover(other.grid) & self.grid.window).size:
+                raise FusionError(
+                    f"<{other.name}> does not overlap <{self.fused[0].name}>: "
+                    "give maps of the same place"
+                )
+        check_between("window", self.window, 2, limits.WINDOW)
+        if self.given_ratio is not None:
+            check_between("ratio", self.given_ratio, 1, limits.RATIO)
+        if self.mtf is not None:
+            check_between("mtf", self.mtf, 0.01, 0.99)
+        self.indices()
+
+    @property
+    def grid(self) -> Grid:
+        return self.fused[0].grid
+
+    @property
+    def fine(self) -> list[Band]:
+        return [*self.fused, *self.reference, *filter(None, [self.pan])]
+
+    @property
+    def truth(self) -> Sequence[Band]:
+        return self.reference or self.bands
+
+    @property
+    def bands_grid(self) -> Grid:
+        """The coarsest of the original bands' grids, which all are reduced to."""
+        return max((band.grid for band in self.bands), key=lambda grid: grid.ns_res * grid.ew_res)
+
+    @property
+    def truth_grid(self) -> Grid:
+        """Where fused and true values are compared."""
+        return self.grid if self.reference else self.bands_grid
+
+    @property
+    def ratio(self) -> float | None:
+        return self.given_ratio or (mean_ratio(self.bands_grid, self.grid) if self.bands else None)
+
+    @property
+    def labels(self) -> list[str | None]:
+        return [true.label or fused.label for true, fused in zip(self.truth, self.fused)]
+
+    @property
+    def vegetation(self) -> Vegetation:
+        return Vegetation.of(self.labels, self.sensor, self.ndvi)
+
+    def indices(self) -> list[str]:
+        vegetation = self.vegetation
+        given = {
+            "pan": self.pan,
+            "msx": self.bands,
+            "sensor": vegetation.six,
+            "ndvi": vegetation.red_nir,
+        }
+        # Without a ratio ERGAS is listed, as undefined, unless it was asked for by name.
+        has_ratio = self.ratio or not self.asked
+        return choose(
+            self.asked, [key for key, value in {**given, "ratio": has_ratio}.items() if value]
+        )
+
+    def area(self, region: Grid | None = None) -> Window:
+        area = self.grid.window & self.grid.cover(region or self.grid)
+        if not area.size:
+            raise FusionError(
+                "The region does not overlap the fused maps: "
+                "set it with g.region raster=<a fused map>"
+            )
+        return area

@@ -1,0 +1,148 @@
+"""Wald's protocol: reduce both inputs by the ratio, fuse, and compare with the original bands."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..calibration.sampling import spaced
+from ..engine.workers import Workers
+from ..grid import Array, Grid, Window
+from ..nulls import valid_cells
+from ..pixels import Storage
+from ..reduction import Reduced, on_grid
+from ..resample import Area, Binomial, Gaussian, Kernel
+from ..scene.layout import Band, Layout
+from ..scene.survey import nothing_valid
+from ..sources import Memory, Source, Stack
+from .assessment import Assessment, Scores
+from .candidates import Candidate
+from .pair import cut
+from .subject import Subject
+
+INDICES = ("ergas", "sam", "q2n", "q", "bias", "sd_difference", "rmse", "spatial_correlation")
+RANKS = {"ergas": 1, "sam": 1, "q2n": -1, "q": -1}  # 1 where lower is better
+_VALUES, _CELLS = 3_000_000, 600_000  # of the bands, past which windows are sampled
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The reduced scene, small enough to keep in memory. Called with a candidate, it scores it."""
+
+    layout: Layout
+    truth: Array
+    pan: Array
+    bands: Array
+    storages: Sequence[Storage]
+    shrink: tuple[float, float]  # real pan cells in one of this pan's
+    windows: int  # how many were sampled, or 0 if the area is whole
+
+    @classmethod
+    def of(
+        cls,
+        layout: Layout,
+        sources: Sequence[Source],
+        storages: Sequence[Storage],
+        area: Window,
+        gains: Sequence[float] | None,
+        workers: Workers,
+    ) -> Trial:
+        """Reduce the pan and then the bands, by Gaussians of these gains or else binomially."""
+        grid = max((band.grid for band in layout.bands), key=lambda own: own.ns_res * own.ew_res)
+        shrink = grid.ratios_to(layout.pan)
+        pan = on_grid(sources[0], grid, Binomial() if gains is None else Area())
+        stack = Stack([pan, *(on_grid(band, grid, Area()) for band in sources[1:])], grid)
+        # With equal cells there is no ratio to repeat, so the methods are tried at ratio 2.
+        ratios = shrink if min(shrink) >= 1.25 else (2.0, 2.0)
+        window = grid.cover(layout.pan, area) & grid.window
+        cells, windows = _sample(
+            stack, window, math.prod(shrink), math.ceil(8 * max(ratios)), workers
+        )
+        cells[:, ~valid_cells(cells)] = np.nan
+        fine = Grid(0, 0, 1, 1, *cells.shape[1:])
+        coarse = fine.coarser(*ratios)
+        kernels: list[Kernel] = (
+            [Binomial()] * layout.count if gains is None else [Gaussian(g) for g in gains]
+        )
+        bands = [
+            Reduced(Memory(fine, band[None]), coarse, kernel, least=1e-6).read(coarse.window)
+            for band, kernel in zip(cells[1:], kernels)
+        ]
+        small = Layout(fine, tuple(replace(band, grid=coarse) for band in layout.bands))
+        return cls(small, cells[1:], cells[0], np.concatenate(bands), storages, shrink, windows)
+
+    def __call__(self, candidate: Candidate) -> Scores:
+        fine, coarse = self.layout.pan, self.layout.bands[0].grid
+        recipe = candidate.recipe(self.layout)
+        if recipe.shift != "auto":
+            (east, north), (down, across) = recipe.shift, self.shrink
+            recipe = replace(recipe, shift=(east / across, north / down))
+        pan = Memory(fine, self.pan[None])
+        sources = [pan, *(Memory(coarse, band[None]) for band in self.bands)]
+        result, notes = candidate.fuse(recipe, sources, self.storages, fine.window, fine.window)
+        named = [replace(band, grid=fine) for band in self.layout.bands]
+        subject = Subject(named, (), named, Band("pan", fine), self.layout.ratios[0], INDICES)
+        fused, truth = ([Memory(fine, band[None]) for band in own] for own in (result, self.truth))
+        scores = Assessment(subject, fine.window, Workers(), fused, (), truth, [pan]).scores()
+        for band in scores["bands"]:
+            del band["original"]
+        del scores["against"], scores["ratio"], scores["cells"]
+        return {"method": candidate.title, **scores, "notes": notes}
+
+    def ranking(self, chosen: Sequence[Candidate], index: str, workers: Workers) -> list[Scores]:
+        """Score the candidates, best first. Among equals the earlier one wins."""
+
+        def badness(row: Scores) -> float:
+            return math.inf if row[index] is None else round(RANKS[index] * row[index], 9)
+
+        rows = sorted(workers.map(self, chosen, 0.7), key=badness)
+        return [{"rank": rank, **row} for rank, row in enumerate(rows, 1)]
+
+
+def _valid_bounds(stack: Source, window: Window) -> Window | None:
+    return window.bounds_of(valid_cells(stack.read(window)))
+
+
+def _valid_count(stack: Source, window: Window) -> int:
+    return int(valid_cells(stack.read(window)).sum())
+
+
+def _sample(
+    stack: Source, area: Window, density: float, gutter: int, workers: Workers
+) -> tuple[Array, int]:
+    """Return all valid cells, or evenly spread windows laid side by side with NULL between."""
+    tasks = cut(area, stack.layers + density, 32)
+    bounds: Window | None = workers.gather(partial(_valid_bounds, stack), tasks)
+    if bounds is None:
+        raise nothing_valid()
+    budget = min(_VALUES // stack.layers, _CELLS)
+    if bounds.size <= budget:
+        return _read(stack, bounds, density, workers), 0
+    side = min(math.isqrt(budget // 4), 256)
+    spread = bounds.spread(side * 2 // 3, 8)
+    counts = list(workers.map(partial(_valid_count, stack), spread, 0.05))
+    if not max(counts):
+        raise nothing_valid()
+    full = [window for window, count in zip(spread, counts) if 2 * count >= max(counts)]
+    windows = spaced(full, budget // spread[0].size)
+    across, (rows, cols) = math.ceil(math.sqrt(len(windows))), windows[0].shape
+    size = (
+        math.ceil(len(windows) / across) * (rows + gutter) - gutter,
+        across * (cols + gutter) - gutter,
+    )
+    mosaic = stack.blank(Window(0, size[0], 0, size[1]))
+    for index, window in enumerate(windows):
+        top, left = index // across * (rows + gutter), index % across * (cols + gutter)
+        mosaic[:, top : top + rows, left : left + cols] = _read(stack, window, density, workers)
+    return mosaic, len(windows)
+
+
+def _read(stack: Source, window: Window, density: float, workers: Workers) -> Array:
+    cells, tasks = stack.blank(window), cut(window, stack.layers + density, 32)
+    for task, values in zip(tasks, workers.map(stack.read, tasks, 0.01)):
+        cells[task.within(window)] = values
+    return cells

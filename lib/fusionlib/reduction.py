@@ -1,0 +1,44 @@
+"""A source as a coarser sensor would see it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .grid import Array, Grid, Window
+from .resample import Area, Kernel, Resampler
+from .sources import Source
+
+WHOLE = 0.995
+
+
+class Reduced(Source):
+    """NULLs are left out of each mean. A cell that valid ones cover too little of is NULL."""
+
+    def __init__(self, source: Source, grid: Grid, kernel: Kernel, least: float = WHOLE) -> None:
+        self.grid, self.layers, self.dtype = grid, source.layers, source.dtype
+        self._source, self._kernel, self._least = source, kernel, least
+
+    def read(self, window: Window) -> Array:
+        fine = self._source.grid
+        scale = max(self.grid.ratios_to(fine))
+        margin = math.ceil(max(self._kernel.radius(scale) - scale / 2, 1))
+        have = fine.cover(self.grid, window).grown(margin)
+        values = self._source.read(have)
+        reduce = Resampler(fine, have, self.grid, window, self._kernel)
+        nulls = np.isnan(values)
+        if not nulls.any():
+            return reduce(values)
+        weights = (~nulls).astype(values.dtype)
+        covered = Resampler(fine, have, self.grid, window, Area())(weights) >= self._least
+        totals = reduce(weights)
+        usable = covered & (totals > 0)
+        return np.divide(
+            reduce(np.where(nulls, 0, values)), totals, out=self.blank(window), where=usable
+        )
+
+
+def on_grid(source: Source, grid: Grid, kernel: Kernel) -> Source:
+    """Return a source reduced to a grid, or itself if its cells are that grid's already."""
+    return source if source.grid.shares_lattice(grid) else Reduced(source, grid, kernel)

@@ -1,0 +1,220 @@
+#!/usr/bin/env python3
+# SPDX-License-Identifier: GPL-2.0-or-later
+"""Scores fused maps by Q, ERGAS, SAM, Q2n, QNR and other quality indices."""
+
+# %module
+# % description: Scores fused maps by Q, ERGAS, SAM, Q2n, QNR and other quality indices.
+# % keyword: raster
+# % keyword: imagery
+# % keyword: fusion
+# % keyword: pansharpening
+# % keyword: quality
+# % keyword: statistics
+# % keyword: ERGAS
+# % keyword: SAM
+# % keyword: QNR
+# % overwrite: yes
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: fused
+# % required: no
+# % description: Fused maps, in the bands' order (or give fused_group)
+# % guisection: Required
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: msx
+# % required: no
+# % description: Original bands (or give a reference)
+# % guisection: Required
+# %end
+
+# %option G_OPT_R_INPUT
+# % key: pan
+# % required: no
+# % description: Panchromatic map, for the spatial indices
+# % guisection: Required
+# %end
+
+# %option G_OPT_I_GROUP
+# % key: fused_group
+# % required: no
+# % description: Imagery group of the fused maps, instead of fused
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_GROUP
+# % required: no
+# % description: Imagery group of the original bands, instead of msx (or of the fused maps, if nothing else names them)
+# % guisection: Input
+# %end
+
+# %option G_OPT_I_SUBGROUP
+# % required: no
+# % description: Subgroup of the group
+# % guisection: Input
+# %end
+
+# %option G_OPT_R_INPUTS
+# % key: reference
+# % required: no
+# % description: True image, on the grid of the fused maps
+# % guisection: Input
+# %end
+
+# %option
+# % key: ratio
+# % type: double
+# % description: Ratio of cell sizes that was fused, for ERGAS. Default: from msx
+# % guisection: Input
+# %end
+
+# %option
+# % key: nodata
+# % type: double
+# % description: Fill value to treat as NULL in all inputs, such as 0
+# % guisection: Input
+# %end
+
+# %option
+# % key: indices
+# % type: string
+# % multiple: yes
+# % options: ergas,sam,q2n,q,r,m,s,q_window,bias,variance_difference,sd_difference,rmse,discrepancy,spatial_ergas,mean_ergas,spatial_correlation,pan_correlation,average_gradient,entropy,d_lambda,d_s,qnr,hqnr,brightness_correlation,greenness_correlation,wetness_correlation,ndvi_correlation,ndvi_rmse,tasseled_cap,ndvi
+# % description: Indices to report. Default: all that apply
+# % guisection: Indices
+# %end
+
+# %option
+# % key: window
+# % type: integer
+# % answer: 8
+# % description: Side of the sliding window of local Q
+# % guisection: Indices
+# %end
+
+# %option
+# % key: mtf
+# % type: double
+# % label: Reduce to the bands' grid by a Gaussian of this gain at Nyquist
+# % description: Default: by the mean over each cell
+# % guisection: Indices
+# %end
+
+# %option
+# % key: sensor
+# % type: string
+# % options: landsat5_tm,landsat7_etm,landsat8_oli
+# % label: Tasseled cap of this sensor; its six bands go in order of wavelength
+# % description: Default: by semantic labels such as L8_2
+# % guisection: Indices
+# %end
+
+# %option
+# % key: ndvi
+# % type: integer
+# % key_desc: red,nir
+# % description: Positions of the red and NIR bands, from 1. Default: by labels or sensor
+# % guisection: Indices
+# %end
+
+# %option G_OPT_R_INPUT
+# % key: zones
+# % required: no
+# % description: Raster map of classes to score one by one
+# % guisection: Zones
+# %end
+
+# %option G_OPT_V_INPUT
+# % key: samples
+# % required: no
+# % label: Vector map of sample polygons, instead of zones
+# % description: Each category is a class, unless a column is given
+# % guisection: Zones
+# %end
+
+# %option G_OPT_V_FIELD
+# % guisection: Zones
+# %end
+
+# %option G_OPT_DB_COLUMN
+# % description: Column that holds each polygon's class
+# % guisection: Zones
+# %end
+
+# %option
+# % key: format
+# % type: string
+# % answer: plain
+# % description: Output format
+# % options: plain,json,csv,shell
+# % descriptions: plain;Tables for reading;json;JSON;csv;One figure a row;shell;key=value lines
+# % guisection: Output
+# %end
+
+# %option G_OPT_F_OUTPUT
+# % required: no
+# % description: File for the figures. Default: standard output
+# % guisection: Output
+# %end
+
+# %option G_OPT_F_OUTPUT
+# % key: report
+# % required: no
+# % description: Self-contained HTML page with tables and pictures
+# % guisection: Output
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: q_map
+# % required: no
+# % description: Name for a map of local Q, averaged over the bands
+# % guisection: Output
+# %end
+
+# %option G_OPT_R_OUTPUT
+# % key: sam_map
+# % required: no
+# % description: Name for a map of the spectral angle, in degrees
+# % guisection: Output
+# %end
+
+# %option G_OPT_M_NPROCS
+# % answer: 0
+# % description: Number of worker processes (0: one for each core)
+# % guisection: Large scenes
+# %end
+
+# %option G_OPT_MEMORYMB
+# % label: Memory for the workers' arrays, in MB
+# % description: Fewer workers are started if they would not fit
+# % guisection: Large scenes
+# %end
+
+# %rules
+# % required: fused,fused_group,group
+# % exclusive: fused,fused_group
+# % required: msx,group,reference
+# % requires: subgroup,group
+# % exclusive: zones,samples
+# % requires: column,samples,zones
+# %end
+
+import sys
+from pathlib import Path
+
+import grass.script as gs
+
+
+def main() -> int:
+    options, flags = gs.parser()
+    root = Path(__file__).resolve().parents[1]  # the addons' folder, or a checkout
+    sys.path[:0] = [str(root / "etc" / "i.fusion"), str(root / "lib")]
+    from fusionlib.gis.launch import launch
+
+    return launch("r.fusion.quality", options, flags)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
