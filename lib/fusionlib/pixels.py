@@ -62,8 +62,8 @@ class Encoding:
     low: float = -math.inf
     high: float = math.inf
 
-    def blank(self, shape: tuple[int, int]) -> Array:
-        return np.full(shape, self._null, CELL_TYPES[self.cell_type])
+    def empty(self, shape: tuple[int, int]) -> Array:
+        return np.empty(shape, CELL_TYPES[self.cell_type])
 
     def store(self, values: Array, valid: Array | None, target: Array) -> None:
         """Clip and round values into target, with NULL outside the valid cells."""
@@ -72,10 +72,10 @@ class Encoding:
             values = np.clip(values, low, high)
         target[...] = np.rint(values) if self.cell_type == "CELL" else values
         if valid is not None:
-            target[~valid] = self._null
+            target[~valid] = self.null
 
     @property
-    def _null(self) -> float:
+    def null(self) -> float:
         return INTEGER_NULL if self.cell_type == "CELL" else math.nan
 
     def _bounds(self, working: np.dtype) -> tuple[float, float]:

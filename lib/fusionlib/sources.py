@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import mmap
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .grid import Array, Grid, Window
+
+_MAPPED_BYTES = 2**24
 
 
 class Source(ABC):
@@ -72,7 +75,7 @@ class Chunk:
 
 
 class Files(Source):
-    """One layer kept in raw files. They are read, not mapped, to keep them out of the RSS."""
+    """One layer kept in raw files. Only a little is mapped at a time, to keep the RSS low."""
 
     layers = 1
 
@@ -91,14 +94,19 @@ class Files(Source):
         return mark_nulls(values, self._nodata)
 
     def _copy(self, chunk: Chunk, part: Window, target: Array) -> None:
-        size = self.dtype.itemsize
-        stride = chunk.window.shape[1] * size
-        start = (part.top - chunk.window.top) * stride + (part.left - chunk.window.left) * size
-        with open(chunk.path, "rb", buffering=0) as file:
-            for index, row in enumerate(target):
-                file.seek(start + index * stride)
-                if file.readinto(row) != row.nbytes:
-                    raise OSError(f"{chunk.path} is cut short")
+        cols, first = chunk.window.shape[1], part.left - chunk.window.left
+        step = max(_MAPPED_BYTES // (cols * self.dtype.itemsize), 1)
+        with open(chunk.path, "rb") as file:
+            for row in range(0, len(target), step):
+                rows = target[row : row + step]
+                start = (part.top - chunk.window.top + row) * cols * self.dtype.itemsize
+                before = start % mmap.ALLOCATIONGRANULARITY
+                length = before + len(rows) * cols * self.dtype.itemsize
+                mapped = mmap.mmap(
+                    file.fileno(), length, access=mmap.ACCESS_READ, offset=start - before
+                )
+                cells = np.frombuffer(mapped, self.dtype, offset=before).reshape(-1, cols)
+                rows[...] = cells[:, first : first + rows.shape[1]]
 
 
 class Stack(Source):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -39,8 +40,11 @@ class Moments:
         centred -= mean[..., None]
         if centred.shape[-2] > 2:
             products = centred @ centred.swapaxes(-1, -2)
-        else:
-            products = np.einsum("...ic,...jc->...ij", centred, centred)
+        else:  # too few for BLAS to pay
+            products = np.empty(mean.shape + mean.shape[-1:])
+            for i, j in combinations_with_replacement(range(centred.shape[-2]), 2):
+                pair = np.einsum("...c,...c->...", centred[..., i, :], centred[..., j, :])
+                products[..., i, j] = products[..., j, i] = pair
         return cls(count, mean, products, minimum, maximum)
 
     def __or__(self, other: Moments) -> Moments:

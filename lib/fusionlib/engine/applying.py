@@ -73,18 +73,21 @@ class Fusion:
 
     def __call__(self, block: Window) -> list[Array]:
         scene = self.scene.load(block, self.tiling.reach)
-        results = [encoding.blank(block.shape) for encoding in self.encodings]
+        results = [encoding.empty(block.shape) for encoding in self.encodings]
         for window in self.tiling.tiles(block):
             tile = scene.tile(window, self.tiling.reach)
-            if tile is not None:
-                layers = self._layers(tile)
-                for values, encoding, result in zip(layers, self.encodings, results, strict=True):
-                    encoding.store(values, tile.valid, result[window.within(block)])
+            parts = zip(self.encodings, (result[window.within(block)] for result in results))
+            if tile is None:
+                for encoding, part in parts:
+                    part[...] = encoding.null
+                continue
+            for values, (encoding, part) in zip(self._layers(tile), parts, strict=True):
+                encoding.store(values, tile.valid, part)
         return results
 
     def array(self, window: Window, workers: Workers) -> Array:
         """Return a whole window in memory. All layers must have one cell type."""
-        result = np.stack([encoding.blank(window.shape) for encoding in self.encodings])
+        result = np.stack([encoding.empty(window.shape) for encoding in self.encodings])
         blocks = self.tiling.blocks(window)
         for block, layers in zip(blocks, workers.map(self, blocks, 1)):
             result[block.within(window)] = layers

@@ -23,6 +23,8 @@ from ..errors import FusionError
 from ..signals import STOP_SIGNALS, uninterrupted
 from .workers import R, T, Workers
 
+_AHEAD = 4  # tasks for each worker that may be done before an earlier one is
+
 
 class Processes(Workers):
     def __init__(self, count: int, on_progress: Callable[[float], None] | None = None) -> None:
@@ -58,7 +60,7 @@ class Processes(Workers):
         while given < len(items):
             with _alive():
                 for pipe in self._workers:
-                    if pipe not in busy and sent < min(len(items), given + 4 * self.count):
+                    if pipe not in busy and sent < min(len(items), given + _AHEAD * self.count):
                         pipe.send((function, items[sent]))
                         busy[pipe] = sent
                         sent += 1
@@ -90,6 +92,7 @@ def _serve(pipe: Connection, parent: int) -> None:
         signal.signal(number, signal.SIG_DFL)
     threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
     _keep_freed_memory()
+    os.nice(5)  # those who write the results are the bottleneck, so they go first
     while True:
         function, item = pipe.recv()
         try:

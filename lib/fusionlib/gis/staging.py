@@ -18,7 +18,7 @@ from ..grid import Grid, Window
 from ..sources import Chunk, Files, Source
 from .scratch import Scratch
 
-_SHARED_CELLS = 8_000_000  # a map is read by several workers only in parts at least this large
+_START_CELLS = 6_000_000  # starting to read a map takes as long as reading this many cells
 # GRASS names a temporary file after the process, so threads of a Dask worker must take turns.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -33,11 +33,17 @@ class Request:
     dtype: np.dtype
     nodata: float | None = None
 
-    def parts(self, most: int) -> list[Window]:
+    @property
+    def cost(self) -> int:
+        return (self.window & self.grid.window).size + _START_CELLS
+
+    def parts(self, share: float) -> list[Window]:
+        """Cut the window into parts that cost about one worker's share each."""
         window = self.window & self.grid.window
         if not window.size:
             return []
-        rows = math.ceil(window.shape[0] / max(min(window.size // _SHARED_CELLS, most), 1))
+        count = min(round(self.cost / share), window.size // _START_CELLS)
+        rows = math.ceil(window.shape[0] / max(count, 1))
         return [
             window & Window(top, top + rows, window.left, window.right)
             for top in range(window.top, window.bottom, rows)
@@ -46,7 +52,8 @@ class Request:
 
 def stage(requests: Sequence[Request], scratch: Scratch, workers: Workers) -> list[Source]:
     """Read the maps through the MASK, in parallel."""
-    parts = [request.parts(workers.count) for request in requests]
+    share = sum(request.cost for request in requests) / workers.count
+    parts = [request.parts(share) for request in requests]
     tasks = [(scratch, request, part) for request, own in zip(requests, parts) for part in own]
     chunks = iter(list(workers.map(_read, tasks, 0.15)))
     return [

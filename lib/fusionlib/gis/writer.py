@@ -8,6 +8,7 @@ with one byte. It does without NumPy, to start fast.
 from __future__ import annotations
 
 import ctypes
+import os
 import pickle
 import sys
 from contextlib import ExitStack
@@ -15,6 +16,8 @@ from typing import NamedTuple
 
 from . import native
 from .newmap import NewMap
+
+_ROWS = 8
 
 
 class Job(NamedTuple):
@@ -28,20 +31,32 @@ class Strip(NamedTuple):
 
 
 def _put_rows(descriptor: int, new: NewMap, skip: int, strip: Strip) -> None:
+    """Scatter the pieces' rows side by side into a buffer, a few at a time, and write them."""
     put, map_type = native.library().Rast_put_row, native.MAP_TYPES.index(new.cell_type)
-    row = ctypes.create_string_buffer(sum(cols for _, cols in strip.pieces) * new.itemsize)
+    width = sum(cols for _, cols in strip.pieces) * new.itemsize
+    buffer = ctypes.create_string_buffer(width * _ROWS)
+    view, first = memoryview(buffer).cast("B"), ctypes.addressof(buffer)
     with ExitStack() as stack:
-        readers, rest = [], memoryview(row).cast("B")
+        readers, left = [], 0
         for path, cols in strip.pieces:
-            file = stack.enter_context(open(path, "rb", buffering=0))
-            file.seek(strip.rows * cols * skip)
-            readers.append((file.readinto, rest[: cols * new.itemsize]))
-            rest = rest[cols * new.itemsize :]
-        for _ in range(strip.rows):
-            for read, part in readers:
-                if read(part) != len(part):
+            length = cols * new.itemsize
+            parts = [view[start : start + length] for start in range(left, len(view), width)]
+            readers.append(
+                (
+                    stack.enter_context(open(path, "rb")).fileno(),
+                    strip.rows * cols * skip,
+                    length,
+                    parts,
+                )
+            )
+            left += length
+        for row in range(0, strip.rows, _ROWS):
+            count = min(_ROWS, strip.rows - row)
+            for file, offset, length, parts in readers:
+                if os.preadv(file, parts[:count], offset + row * length) != count * length:
                     sys.exit("a temporary file is cut short")
-            put(descriptor, row, map_type)
+            for address in range(first, first + count * width, width):
+                put(descriptor, address, map_type)
 
 
 def main() -> None:

@@ -9,9 +9,10 @@ from .arithmetic import Average, Brovey, Multiplicative
 from .arsis import Arsis
 from .auto import Auto
 from .base import Interpolate, Method
+from .erdas import Erdas
 from .glp import Glp
 from .hermite import Hermite
-from .highpass import Chavez, Erdas, HighFrequencyModulation
+from .highpass import Chavez, HighFrequencyModulation
 from .substitution import AdaptiveGramSchmidt, ExtendedIhs, GramSchmidt, Ihs, PrincipalComponents
 from .wavelet import Atrous, Awlp, Gradient, Laplacian, Mallat
 

@@ -26,7 +26,8 @@ class Joint:
 
     @classmethod
     def gather(cls, fitting: Fitting, reduction: Kernel | None = None) -> Joint:
-        moments = fitting.gather(partial(_joint_moments, reduction))
+        known = None if reduction else fitting.survey.joint
+        moments = known or fitting.gather(partial(_joint_moments, reduction))
         varies = np.ones(len(moments.mean))
         varies[: fitting.layout.count] = [not band.flat for band in fitting.survey.bands]
         return cls(moments.mean, moments.covariance * np.outer(varies, varies))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Scene:
         """Cut a tile whose frame extends reach cells past the window. None if it is all NULL."""
         frame = window.grown(reach)
         patches = self._patches(frame, frame)
-        if any(np.isnan(patch.values).any() for patch in patches):
+        if any(np.isnan(patch.values.min()) for patch in patches):
             around = window.grown(context(self.layout, reach)) & self.pan.grid.window
             patches = _share_nulls(self._patches(around | window, frame))
         pan, *stacks = patches
@@ -94,6 +95,10 @@ def _any_under(valid: Array, fine: Grid, have: Window, coarse: Patch) -> Array:
     for axis, (mapping, cells, parents) in enumerate(
         zip(fine.axes_in(coarse.grid), have.spans, coarse.have.spans)
     ):
-        firsts = np.searchsorted(mapping.parents(cells), parents)
-        valid = np.logical_or.reduceat(valid, np.minimum(firsts, len(cells) - 1), axis=axis)
+        homes = mapping.parents(cells)
+        firsts = np.minimum(np.searchsorted(homes, parents), len(cells) - 1)
+        lasts = np.maximum(np.searchsorted(homes, parents, side="right") - 1, firsts)
+        steps = range(int((lasts - firsts).max()) + 1)
+        lines = (valid.take(np.minimum(firsts + step, lasts), axis) for step in steps)
+        valid = reduce(np.logical_or, lines)
     return valid

@@ -42,21 +42,24 @@ class Survey:
     pan: Summary
     bands: tuple[Summary, ...]
     bounds: Window  # of the valid cells
+    joint: Moments | None  # of all bands together, where that costs little and saves a pass
 
     @staticmethod
     def statistics(tile: Tile) -> list[Any]:
         pan = Moments.of(tile.pan_cells()[None])
         bands = [[Moments.of(band[None]) for band in group.band_cells()] for group in tile.groups]
         bounds = tile.window if tile.valid is None else tile.window.bounds_of(tile.valid)
-        return [pan, tile.in_order(bands), bounds]
+        is_cheap = len(bands) == 1 and len(bands[0]) <= 16
+        joint = Moments.of(tile.groups[0].band_cells()) if is_cheap else None
+        return [pan, tile.in_order(bands), bounds, joint]
 
     @classmethod
     def of(cls, statistics: list[Any] | None, dtype: np.dtype) -> Survey:
         if statistics is None:
             raise nothing_valid()
-        pan, bands, bounds = statistics
+        pan, bands, bounds, joint = statistics
         summaries = tuple(Summary.of(band, dtype) for band in bands)
-        return cls(Summary.of(pan, dtype), summaries, bounds)
+        return cls(Summary.of(pan, dtype), summaries, bounds, joint)
 
 
 def nothing_valid() -> FusionError:

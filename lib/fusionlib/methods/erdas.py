@@ -1,0 +1,156 @@
+"""ERDAS's HPF Resolution Merge. Canovas Garcia and Alonso Sarria (2014), section 2.2."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..errors import check_between, check_choice
+from ..filters import high_pass
+from ..grid import Array
+from ..scene.fitting import Fitting
+from ..scene.layout import Layout
+from ..scene.tile import Tile
+from ..statistics import Moments, quotient
+from .base import Method, Parameters
+from .matching import band_cells, quantiles
+
+CENTERS = ("low", "mid", "high")
+MODULATIONS = ("min", "mid", "max")
+
+
+class Row(NamedTuple):
+    ratio: float  # from this ratio on
+    size: int
+    centers: tuple[int, int, int]
+    modulations: tuple[float, float, float]
+
+
+# Table 1 of Canovas Garcia and Alonso Sarria (2014).
+TABLE = (
+    Row(0, 5, (24, 28, 32), (0.20, 0.25, 0.30)),
+    Row(2.5, 7, (48, 56, 64), (0.35, 0.50, 0.65)),
+    Row(3.5, 9, (80, 93, 106), (0.35, 0.50, 0.65)),
+    Row(5.5, 11, (120, 150, 180), (0.50, 0.65, 1.00)),
+    Row(7.5, 13, (168, 210, 252), (0.65, 1.00, 1.40)),
+    Row(9.5, 15, (336, 392, 448), (1.00, 1.35, 2.00)),
+)
+SECOND_PASS = Row(5.5, 5, TABLE[0].centers, (0.25, 0.35, 0.50))
+_PERCENTILES = np.array([0.1, 0.5, 0.9])
+
+
+@dataclass(frozen=True)
+class Erdas(Method):
+    """F_k = M_k + H x M x sd(M_k) / sd(H), then stretched back to the band's distribution."""
+
+    name = "erdas"
+    module = "i.fusion.hpf"
+
+    ratio: float | None = None
+    center: str = "low"
+    modulation: str = "mid"
+    second_pass: bool = False
+    center2: str = "low"
+    modulation2: str = "mid"
+    stretch: str = "linear"
+
+    def check(self, layout: Layout) -> None:
+        if self.ratio is not None:
+            check_between("ratio", self.ratio, 1, limits.RATIO)
+        for option in ("center", "center2"):
+            check_choice(option, getattr(self, option), CENTERS)
+        for option in ("modulation", "modulation2"):
+            check_choice(option, getattr(self, option), MODULATIONS)
+        check_choice("stretch", self.stretch, ("linear", "quantile", "none"))
+
+    def halo(self, layout: Layout) -> int:
+        return TABLE[-1].size // 2
+
+    def _passes(self, ratio: float) -> list[tuple[tuple[int, int], float]]:
+        """Return each pass's kernel, as (size, centre), and its modulation."""
+        ratio = self.ratio or ratio
+        rows = [([row for row in TABLE if row.ratio <= ratio][-1], self.center, self.modulation)]
+        if self.second_pass and ratio >= SECOND_PASS.ratio:
+            rows.append((SECOND_PASS, self.center2, self.modulation2))
+        return [
+            (
+                (row.size, row.centers[CENTERS.index(center)]),
+                row.modulations[MODULATIONS.index(level)],
+            )
+            for row, center, level in rows
+        ]
+
+    def fit(self, fitting: Fitting) -> Parameters:
+        passes = [self._passes(ratio) for ratio in fitting.layout.ratios]
+        if self.second_pass and any(len(own) == 1 for own in passes):
+            fitting.warning("The second pass is skipped below ratio 5.5: force it with ratio=")
+        kernels = [[kernel for kernel, _ in own] for own in passes]
+        parameters: Parameters = {"passes": [], "stretches": []}
+        found = fitting.gather(partial(_band_and_filter_moments, kernels))
+        for own, moments, band in zip(passes, found, fitting.survey.bands):
+            # A filter that finds only rounding, as on a plain ramp, must not have it amplified.
+            spreads = np.maximum(moments.sd[1:], 1e-4 * fitting.survey.pan.sd)
+            weights = np.array([level for _, level in own]) * band.sd / spreads
+            parameters["passes"].append([[*kernel, w] for (kernel, _), w in zip(own, weights)])
+            # A stretch is a pivot, its image, and the slopes below and above it.
+            mix = np.append(1, weights)
+            slope = quotient(band.sd, math.sqrt(max(mix @ moments.covariance @ mix, 0)), 1)
+            parameters["stretches"].append([mix @ moments.mean, band.mean, slope, slope])
+        if self.stretch != "linear":
+            is_quantile = self.stretch == "quantile"
+            parameters["stretches"] = (
+                _quantile_stretches(fitting, parameters) if is_quantile else None
+            )
+        return parameters
+
+    def apply(self, tile: Tile, parameters: Parameters) -> Iterator[Array]:
+        for index, band in enumerate(_sharpened(parameters, tile)):
+            if parameters["stretches"]:
+                pivot, image, below, above = parameters["stretches"][index]
+                band -= pivot
+                band *= below if below == above else np.where(band < 0, below, above)
+                band += image
+            yield band
+
+
+def _filtered(tile: Tile, size: int, centre: int) -> Array:
+    window = tile.window.grown(size // 2)
+    return tile.crop(high_pass(tile.pan(window), size, centre), window)
+
+
+def _band_and_filter_moments(kernels: list[list[tuple[int, int]]], tile: Tile) -> list[Moments]:
+    filtered = cache(lambda kernel: tile.cells(_filtered(tile, *kernel)))
+    return [
+        Moments.of([tile.cells(band), *map(filtered, own)])
+        for band, own in zip(tile.bands(), kernels)
+    ]
+
+
+def _quantile_stretches(fitting: Fitting, parameters: Parameters) -> list[list[float]]:
+    survey, count = fitting.survey, fitting.layout.count
+    cells = partial(_sharpened_cells, parameters)
+    ours = quantiles(fitting, cells, _PERCENTILES, survey.pan.count, count)
+    size = max(band.count for band in survey.bands)
+    theirs = quantiles(fitting, band_cells, _PERCENTILES, size, count)
+    return [
+        [a[1], b[1], *np.where(np.diff(b) > 0, quotient(np.diff(b), np.diff(a), 1), 1)]
+        for a, b in zip(ours, theirs)
+    ]
+
+
+def _sharpened(parameters: Parameters, tile: Tile) -> Iterator[Array]:
+    filtered = cache(partial(_filtered, tile))
+    for band, passes in zip(tile.bands(), parameters["passes"]):
+        for size, centre, weight in passes:
+            band += filtered(size, centre) * weight
+        yield band
+
+
+def _sharpened_cells(parameters: Parameters, tile: Tile, stride: int) -> list[Array]:
+    return [tile.cells(band, stride) for band in _sharpened(parameters, tile)]
