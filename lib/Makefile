@@ -2,8 +2,6 @@ include $(MODULE_TOPDIR)/include/Make/Vars.make
 
 TARGET = $(INST_DIR)/etc/i.fusion
 
-default:
-
 # An earlier version's files go first. The bytecode is made now, so that the modules start fast
 # even where the user cannot write, and so that g.extension knows to remove it.
 install:
@@ -13,4 +11,4 @@ install:
 	chmod -R u+w,go+rX $(TARGET)
 	$(PYTHON) -m compileall -q -f $(TARGET)
 
-.PHONY: default install
+.PHONY: install

@@ -6,5 +6,5 @@ LEVELS = 8
 WINDOW = 101  # side of a filter or an index's window, in cells
 HERMITE_WINDOW = 16
 SHIFT = 64  # pan cells
-REACH = 1500  # pan cells around a result cell that it may depend on
+REACH = 1600  # pan cells around a result cell that it may depend on
 ZONES = 10_000

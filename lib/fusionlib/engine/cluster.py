@@ -52,6 +52,7 @@ class Cluster(Workers):
         self._paths = [str(Path(path).resolve()) for path in (library, *paths)]
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         try:
+            self._dask.comm.resolve_address(address)  # a client with a bad one hangs as it closes
             self._client = self._dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError, AssertionError) as error:
             raise FusionError(

@@ -40,7 +40,6 @@ def running(mapset: Mapset, options: Mapping[str, str], worker_megabytes: float)
             scratch = Scratch.create(mapset)
             cleanup.callback(scratch.remove)
         results = Transaction(scratch)
-        cleanup.callback(results.discard_drafts)
         if "scheduler" in options:
             workers: Workers = Cluster(
                 options["scheduler"], [gs.__path__[0] + "/../.."], messages.progress

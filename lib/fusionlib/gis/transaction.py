@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import grass.script as gs
 
@@ -43,7 +44,9 @@ def check_new_files(*names: str | None) -> None:
     for path in paths:
         if paths.count(path) > 1:
             raise FusionError(f"<{path}> is given for two outputs: give each its own file")
-        if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        is_special = path.exists() and not path.is_file()
+        needed = [path] * path.exists() + [path.parent] * (not is_special)
+        if path.is_dir() or not all(os.access(own, os.W_OK) for own in needed):
             raise FusionError(f"<{path}> cannot be written: give a file in a folder of yours")
 
 
@@ -58,7 +61,7 @@ class Transaction:
     def __init__(self, scratch: Scratch) -> None:
         self._scratch, self._mapset = scratch, scratch.mapset.path
         self._moves: list[tuple[Path | None, Path, Path]] = []  # new, its place, the old one's
-        self._drafts: list[Path] = []
+        self._files: dict[Path, bytes] = {}
 
     def add_maps(self, mapsets: Mapping[str, Path]) -> None:
         """Replace maps whole, so that no label, timestamp or colour of an old one lingers."""
@@ -77,18 +80,7 @@ class Transaction:
         self._replace(folder, self._mapset / "group" / name)
 
     def add_file(self, name: str, content: str) -> None:
-        data = content.encode(errors="replace")
-        if Path(name).exists() and not Path(name).is_file():  # a device or a pipe
-            Path(name).write_bytes(data)
-            return
-        path = Path(name).resolve()
-        draft, old = (
-            path.with_name(f".i.fusion.{os.getpid()}.{len(self._drafts)}.{end}")
-            for end in ("new", "old")
-        )
-        self._drafts += [draft, old]
-        draft.write_bytes(data)
-        self._moves.append((draft, path, old))
+        self._files[Path(name)] = content.encode(errors="replace")
 
     def _replace(self, new: Path | None, place: Path) -> None:
         self._moves.append((new, place, self._scratch.new_path("old")))
@@ -96,20 +88,27 @@ class Transaction:
     def commit(self) -> None:
         """Rename everything into place. If one rename fails, undo the others."""
         ignore_stop_signals()
-        done: list[tuple[Path, Path]] = []
-        steps = [(place, old) for _, place, old in reversed(self._moves) if os.path.lexists(place)]
-        steps += [(new, place) for new, place, _ in self._moves if new is not None]
-        try:
-            for source, target in steps:
-                target.parent.mkdir(exist_ok=True)
-                shutil.move(source, target)
-                done.append((source, target))
-        except OSError:
-            for source, target in reversed(done):
-                shutil.move(target, source)
-            raise
+        with ExitStack() as drafts:
+            for path, data in self._files.items():
+                if path.exists() and not path.is_file():  # a device or a pipe
+                    path.write_bytes(data)
+                    continue
+                place = path.resolve()
+                folder = Path(
+                    drafts.enter_context(TemporaryDirectory(dir=place.parent, prefix="."))
+                )
+                (folder / "new").write_bytes(data)
+                self._moves.append((folder / "new", place, folder / "old"))
+            _rename_all(
+                [(place, old) for _, place, old in reversed(self._moves) if os.path.lexists(place)]
+                + [(new, place) for new, place, _ in self._moves if new is not None]
+            )
 
-    def discard_drafts(self) -> None:
-        for draft in self._drafts:
-            with suppress(OSError):
-                draft.unlink()
+
+def _rename_all(steps: Sequence[tuple[Path, Path]]) -> None:
+    with ExitStack() as undo:
+        for source, target in steps:
+            target.parent.mkdir(exist_ok=True)
+            shutil.move(source, target)
+            undo.callback(shutil.move, target, source)
+        undo.pop_all()

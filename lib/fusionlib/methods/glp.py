@@ -13,9 +13,9 @@ from ..scene.layout import Layout
 from ..scene.tile import Tile
 from ..statistics import Moments
 from .base import Method, Parameters
-from .lowpass import sensor_lowpasses
+from .lowpass import lowpass_halo, sensor_lowpasses
 from .modulation import factor, modulate
-from .sensors import band_gains, blur_halo
+from .sensors import band_gains
 
 # Where L(P) keeps less of the pan's variance than this, the gains fade instead of exploding.
 _LEAST_KEPT = 0.05
@@ -36,7 +36,7 @@ class Glp(Method):
         check_choice("injection", self.injection, ("regression", "haze"))
 
     def halo(self, layout: Layout) -> int:
-        return blur_halo(layout, band_gains(layout, self.mtf, self.sensor).values)
+        return lowpass_halo(layout, band_gains(layout, self.mtf, self.sensor).values)
 
     def fit(self, fitting: Fitting) -> Parameters:
         mtf, survey = band_gains(fitting.layout, self.mtf, self.sensor), fitting.survey

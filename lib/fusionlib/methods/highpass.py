@@ -14,11 +14,11 @@ from ..scene.fitting import Fitting
 from ..scene.layout import Layout
 from ..scene.tile import Tile
 from .base import Method, Parameters
-from .lowpass import sensor_lowpasses
+from .lowpass import lowpass_halo, sensor_lowpasses
 from .matching import LinearResponse, match_bands
 from .modulation import factor, modulate
 from .options import Matching
-from .sensors import band_gains, blur_halo
+from .sensors import band_gains
 
 
 def _check_size(size: int) -> None:
@@ -88,7 +88,7 @@ class HighFrequencyModulation(Method):
     def halo(self, layout: Layout) -> int:
         if self.lowpass == "box":
             return max(self._sizes(layout)) // 2
-        return blur_halo(layout, band_gains(layout, self.mtf).values)
+        return lowpass_halo(layout, band_gains(layout, self.mtf).values)
 
     def fit(self, fitting: Fitting) -> Parameters:
         layout, pan = fitting.layout, fitting.survey.pan

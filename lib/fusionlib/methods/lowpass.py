@@ -5,7 +5,13 @@ from functools import lru_cache
 
 from ..grid import Array
 from ..resample import Gaussian
+from ..scene.layout import Layout
 from ..scene.tile import Group, Tile
+from .sensors import blur_halo
+
+
+def lowpass_halo(layout: Layout, gains: Sequence[float]) -> int:
+    return blur_halo(layout, gains) + layout.bridging_reach
 
 
 def sensor_lowpasses(tile: Tile, gains: Sequence[float]) -> Iterator[Array]:
@@ -13,6 +19,6 @@ def sensor_lowpasses(tile: Tile, gains: Sequence[float]) -> Iterator[Array]:
 
     @lru_cache(maxsize=4)
     def lowpass(group: Group, gain: float) -> Array:
-        return group.up(group.down(tile.framed_pan, Gaussian(gain)))
+        return group.seen(tile.framed_pan, Gaussian(gain))
 
     return (lowpass(group, gain) for (group, _), gain in zip(tile.members(), gains))

@@ -59,7 +59,7 @@ class GramSchmidt(Weighting, Substitution):
             raise FusionError("simulate=pan weighs no bands: leave weights= and sensor= out")
 
     def halo(self, layout: Layout) -> int:
-        return math.ceil(layout.largest_ratio) if self.simulate == "pan" else 0
+        return (layout.bridging_reach + math.ceil(layout.largest_ratio)) * (self.simulate == "pan")
 
     def fit(self, fitting: Fitting) -> Parameters:
         count = fitting.layout.count
@@ -73,8 +73,7 @@ class GramSchmidt(Weighting, Substitution):
 
     def simulated(self, tile: Tile, parameters: Parameters) -> Array:
         if self.simulate == "pan":
-            group = tile.groups[0]
-            return group.up(group.down(tile.framed_pan, Area()))
+            return tile.groups[0].seen(tile.framed_pan, Area())
         return super().simulated(tile, parameters)
 
 

@@ -13,6 +13,7 @@ from ..resample import INTERPOLATIONS
 
 # Grids meant to be equal differ a little after reprojection.
 SMALLEST_RATIO = 0.98
+BRIDGED_CELLS = max(INTERPOLATIONS.values())
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ class Layout:
     def resampling_reach(self) -> int:
         """Pan cells around a cell that its interpolated bands depend on."""
         return math.ceil(self.largest_ratio * (INTERPOLATIONS[self.resample] + 1))
+
+    @property
+    def bridging_reach(self) -> int:
+        """Pan cells that bridging an image on the bands' grid adds to a halo."""
+        return math.ceil(BRIDGED_CELLS * self.largest_ratio)
 
     def area(self, region: Grid | None = None) -> Window:
         """Return the pan's cells that a region overlaps, or refuse if no band lies there."""

@@ -10,9 +10,9 @@ from typing import TypeVar
 import numpy as np
 
 from ..grid import Array, Grid, Window
-from ..nulls import bridge, select
+from ..nulls import Bridge, select
 from ..resample import Interpolation, Kernel, Resampler
-from .layout import mean_ratio
+from .layout import BRIDGED_CELLS, mean_ratio
 
 T = TypeVar("T")
 
@@ -28,10 +28,12 @@ class Patch:
     valid: Array | None = None  # None: all are valid, and the two windows are one
 
     @cached_property
+    def bridge(self) -> Bridge | None:
+        return None if self.valid is None else Bridge(self.valid, self.have, self.frame)
+
+    @cached_property
     def bridged(self) -> Array:
-        if self.valid is None:
-            return self.values
-        return bridge(self.values, self.valid, self.have, self.frame)
+        return self.bridge(self.values) if self.bridge else self.values
 
     def valid_on(self, window: Window) -> Array | None:
         return None if self.valid is None else self.valid[window.within(self.have)]
@@ -77,6 +79,19 @@ class Group:
     def down(self, fine: Array, kernel: Kernel) -> Array:
         """Reduce an image that spans the tile's frame to this grid."""
         return Resampler(self._pan.grid, self._pan.frame, self.grid, self.frame, kernel)(fine)
+
+    @property
+    def has_nulls(self) -> bool:
+        return self._patch.valid is not None
+
+    def bridged(self, coarse: Array) -> Array:
+        """Give an image on this grid the bands' NULLs, bridged. It takes Layout.bridging_reach."""
+        bridge = self._patch.bridge
+        return bridge.again(coarse, BRIDGED_CELLS) if bridge else coarse
+
+    def seen(self, fine: Array, kernel: Kernel) -> Array:
+        """Reduce an image and bring it back just as the bands are, their NULLs included."""
+        return self.up(self.bridged(self.down(fine, kernel)))
 
     def cells(self, coarse: Array, stride: int = 1) -> Array:
         """Flatten an image on this grid to the valid cells that count for this tile."""

@@ -13,7 +13,7 @@ from ...calibration.sampling import choose_windows
 from ...grid import Array
 from ...resample import Gaussian
 from ...scene.fitting import Fitting
-from ...scene.layout import Layout
+from ...scene.layout import BRIDGED_CELLS, Layout
 from ...scene.tile import Tile
 from ..base import Method, Parameters
 from ..glp import Glp
@@ -34,7 +34,12 @@ class Auto(Method):
     def halo(self, layout: Layout) -> int:
         gains = [GAINS[0]] if self.mtf is None else band_gains(layout, self.mtf).values
         blurs = blur_halo(layout, gains) * (1 if min(gains) >= GAINS[0] else 2)
-        return math.ceil((FIRST_REACH + 2) * layout.largest_ratio) + blurs + layout.resampling_reach
+        return (
+            math.ceil((FIRST_REACH + 2) * layout.largest_ratio)
+            + blurs
+            + layout.resampling_reach
+            + layout.bridging_reach
+        )
 
     def fit(self, fitting: Fitting) -> Parameters:
         layout, windows = fitting.layout, choose_windows(fitting)
@@ -88,15 +93,15 @@ class Auto(Method):
             constants = Constants(**found["constants"])
             ratio = max(group.grid.ratios_to(tile.grid))
             # The second step looks back at the first one's result this far around the tile.
-            margin = (group.interpolation.radius(1) + 1.5) * ratio + Gaussian(
-                constants.gain
-            ).radius(ratio)
+            cells = group.interpolation.radius(1) + 1.5 + BRIDGED_CELLS * group.has_nulls
+            margin = cells * ratio + Gaussian(constants.gain).radius(ratio)
             scale = Scale(
                 constants,
                 (tile.grid, tile.frame, constants.standard_pan(tile.framed_pan)),
                 (group.grid, group.frame, constants.standard_bands(group.bands)),
                 tile.window.grown(math.ceil(margin)),
                 group.interpolation,
+                group.bridged,
             )
             fused = scale.predict(found["first"], found["second"], tile.window)
             by_group.append(constants.in_band_units(fused))

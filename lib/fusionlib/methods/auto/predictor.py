@@ -6,7 +6,7 @@ few images of the pan's detail. So terms with one carrier are summed before the 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -74,14 +74,21 @@ class Scale:
     """A pan and bands in standard units: the real ones, or a copy one scale down."""
 
     def __init__(
-        self, constants: Constants, fine: Placed, coarse: Placed, window: Window, kernel: Kernel
+        self,
+        constants: Constants,
+        fine: Placed,
+        coarse: Placed,
+        window: Window,
+        kernel: Kernel,
+        bridged: Callable[[Array], Array] = np.asarray,
     ) -> None:
         (self._grid, frame, pan), (coarse_grid, coarse_frame, self.bands) = fine, coarse
         self._constants, self._window, self._kernel = constants, window, kernel
+        self._bridged = bridged
         self._coarse, blur = (coarse_grid, coarse_frame), Gaussian(constants.gain)
         self.up = self._up_to(window)
         self._down = Resampler(self._grid, window, *self._coarse, blur)
-        reduced = Resampler(self._grid, frame, *self._coarse, blur)(pan)
+        reduced = bridged(Resampler(self._grid, frame, *self._coarse, blur)(pan))
         self._reduced_detail = finest(reduced)
         near = window.grown(2) & frame
         top = finest(pan[near.within(frame)])
@@ -149,7 +156,7 @@ class Scale:
 
     def second_terms(self, first: Sequence[Array]) -> list[list[Term]]:
         """Return each band's terms that mend what the first step, reduced, leaves of the bands."""
-        misses = self.bands - np.stack([self._down(image) for image in first])
+        misses = self._bridged(self.bands - np.stack([self._down(image) for image in first]))
         shared = [Term(_mix(axis, misses)) for axis in self._constants.components]
         return [[Term(miss), Term(finest(miss)), *shared] for miss in misses]
 
