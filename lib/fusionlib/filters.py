@@ -49,6 +49,12 @@ def finest(image: Array) -> Array:
     return image - smooth(image, BINOMIAL)
 
 
+def gradients(image: Array) -> list[Array]:
+    """Return the central differences down and across."""
+    padded = {axis: extend(image, axis, 1, 1) for axis in (-2, -1)}
+    return [(x[along(axis, 2, None)] - x[along(axis, 0, -2)]) * 0.5 for axis, x in padded.items()]
+
+
 def box_sum(image: Array, size: int) -> Array:
     """Sum over size x size cells. An even window has its extra cell below and to the right.
 

@@ -32,7 +32,8 @@ def find_noise(
             row[others] = -regress(products[np.ix_(others, others)], products[band, others])
         residuals.append(rows)
     medians = fitting.sample(partial(_medians, lattice, gain, residuals), windows, halo)
-    noise = _MEDIAN_TO_SD * np.median(medians.parts, axis=0)
+    # Texture only ever adds to the figure, so the quieter windows are nearer the truth.
+    noise = _MEDIAN_TO_SD * np.quantile(medians.parts, 0.25, axis=0)
     return noise[:-1], float(noise[-1])
 
 

@@ -65,5 +65,10 @@ def _words(value: Any) -> str:
 def display_hint(names: Sequence[str], bands: Sequence[Raster], pan: Raster) -> str:
     shown = true_color([band.label for band in bands])
     channels = " ".join(f"{key}={names[i]}" for key, i in zip(("red", "green", "blue"), shown))
-    command = f"d.rgb {channels}" if len(shown) == 3 else f"d.rast map={names[0]}"
-    return f"To display the result: g.region align={pan.full_name}; {command}"
+    start = f"To display the result: g.region align={pan.full_name}"
+    if len(shown) == 1:
+        return f"{start}; d.rast map={names[0]}"
+    return (
+        f"{start}; d.rgb {channels}\n"
+        f"It has the bands' colours. For more contrast: i.colors.enhance {channels}"
+    )

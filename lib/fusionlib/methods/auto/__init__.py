@@ -45,7 +45,8 @@ class Auto(Method):
         layout, windows = fitting.layout, choose_windows(fitting)
         given = None if self.mtf is None else np.array(band_gains(layout, self.mtf).values)
         per_band = {
-            key: np.zeros(layout.count) for key in ("measured_mtf", "mtf", "noise", "share")
+            key: np.zeros(layout.count)
+            for key in ("measured_mtf", "mtf", "noise", "jitter", "share")
         }
         lattices = []
         for lattice, indices in enumerate(layout.lattices):
@@ -60,6 +61,7 @@ class Auto(Method):
             constants = found.constants
             per_band["measured_mtf"][indices] = found.measured_gain
             per_band["mtf"][indices] = constants.gain
+            per_band["jitter"][indices] = constants.jitter
             per_band["noise"][indices] = np.multiply(constants.noise, constants.units)
             per_band["share"][indices] = (
                 np.multiply(constants.slopes, constants.units) / constants.pan_unit
@@ -82,6 +84,7 @@ class Auto(Method):
         return [
             f"Sensor blur, as the gain at Nyquist: mtf={mtf} (measured: {measured})",
             f"Noise of each band, as a standard deviation: {noise}",
+            f"Jitter of the bands' cells, in cells: {max(parameters['jitter']):.2f}",
             f"Mean gain of the pan's detail in each band: {share}",
         ]
 

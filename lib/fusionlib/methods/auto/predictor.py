@@ -18,7 +18,7 @@ from ...grid import Array, Grid, Window
 from ...resample import Gaussian, Kernel, Resampler
 
 FIRST_REACH = 7  # band cells that the first step's terms look at on each side
-OWN_FIRST, OWN_SECOND = 8, 2  # how many of each step's terms, which come first, are the band's own
+OWN_FIRST, OWN_SECOND = 9, 2  # how many of each step's terms, which come first, are the band's own
 _STEEPEST = 4.0  # bound on a local gain's departure from the band's mean gain
 _TINY = 1e-12
 
@@ -49,6 +49,7 @@ class Constants:
     darkest: float  # added to the intensity before it divides
     noise: list[float]
     pan_noise: float
+    jitter: float  # the sd of each band cell's displacement, in band cells
 
     def standard_pan(self, pan: Array) -> Array:
         return (pan - self.pan_origin) * (1 / self.pan_unit)
@@ -101,6 +102,7 @@ class Scale:
         self._brightness = np.maximum(intensity, 0) + constants.darkest
         # Local regressions lean on edges, but not so much that one bright roof rules its street.
         guide = finest(intensity)
+        self._discord = (self._reduced_detail - guide) * (constants.jitter > 0)
         self._guide = guide / np.sqrt(smooth(guide * guide, BINOMIAL) + 0.1)
         near_energy = smooth(self._guide * guide, BINOMIAL)
         self._energies = near_energy, smooth(near_energy, B3_SPLINE)
@@ -144,6 +146,7 @@ class Scale:
             Term(wide + slope, "top"),  # softens or sharpens the pan's finest detail
             Term(unexplained),  # restores what the sensor blurred and the pan does not show
             Term(local),
+            Term((wide + slope) * self._discord),  # replaces jagged edges by the pan's
             Term(_noisy_part(unexplained - local, self._constants.noise[index], B3_SPLINE)),
             *self.shared_terms,
         ]

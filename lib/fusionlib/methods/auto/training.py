@@ -6,22 +6,16 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...calibration.blur import GAINS, find_gain
-from ...calibration.noise import find_noise
 from ...calibration.sampling import (
     FILTER_REACH,
-    JOINT_BANDS,
-    band_pass,
-    composites,
-    measured,
     measured_mask,
-    runs,
 )
-from ...filters import finest
+from ...filters import gradients
 from ...grid import Array, Window
 from ...nulls import select
 from ...resample import Gaussian, Resampler
@@ -29,17 +23,18 @@ from ...scene.fitting import Fitting
 from ...scene.tile import Tile
 from ...statistics import quotient
 from ..sensors import blur_halo
+from .measuring import measure
 from .predictor import OWN_FIRST, OWN_SECOND, Constants, Scale
 
 FEWEST_CELLS = 400  # band cells to learn from
 # Delivered bands often measure crisper than a sensor can be, through resampling or sharpening.
 # Taking that at its word leaves the result softer than the classical methods make it.
-LARGEST_GAIN = 0.42
-# A pan is crisper on its grid than the ideal band would be, so it is reduced with a higher gain.
-_PAN_CRISPNESS = 1.3
+LARGEST_GAIN = 0.44
+# A pan is crisper on its grid than the ideal band would be, so it is reduced with a gain this many
+# times the bands'. Jitter marks a resampled product, whose pan has lost that lead.
+_PAN_LEAD = (0.05, 0.14), (1.3, 0.92)
 # The shares of the measured noise that are added. The rest of it is texture.
 _BAND_NOISE, _PAN_NOISE = 0.7, 0.3
-_COMPONENTS = 4
 _EXAMPLES = 150_000  # small scenes are reduced in up to four phases, to come near this many
 _PHASES = ((0, 0), (2, 2), (1, 3), (3, 1))  # in quarters of a coarse cell
 
@@ -56,6 +51,13 @@ class Trained:
     second: list[list[float]]
 
 
+class _Rehearsal(NamedTuple):
+    lattice: int
+    constants: Constants
+    pan_blur: Gaussian
+    phases: Sequence[tuple[int, int]]
+
+
 def train(fitting: Fitting, windows: list[Window], lattice: int, gain: float | None) -> Trained:
     """Measure one lattice's bands, then fit both steps. A given gain overrides the measured."""
     layout = fitting.layout
@@ -68,11 +70,13 @@ def train(fitting: Fitting, windows: list[Window], lattice: int, gain: float | N
     measured_gain = find_gain(fitting, windows, halo, lattice)
     if measured_gain is None:
         raise CannotLearnError("too flat")
-    constants = _measure(fitting, windows, halo, lattice, gain or min(measured_gain, LARGEST_GAIN))
+    constants = measure(fitting, windows, halo, lattice, gain or min(measured_gain, LARGEST_GAIN))
     phases = _PHASES[: max(round(_EXAMPLES / cells), 1)]
+    lead = float(np.interp(constants.jitter, *_PAN_LEAD))
+    rehearsal = _Rehearsal(lattice, constants, Gaussian(min(constants.gain * lead, 0.8)), phases)
     steps: list[list[list[float]]] = []
     for own in (OWN_FIRST, OWN_SECOND):
-        task = partial(_products, lattice, constants, phases, steps[0] if steps else None)
+        task = partial(_products, rehearsal, steps[0] if steps else None)
         steps.append(_solve(fitting.sample(task, windows, halo), own, cells))
     return Trained(measured_gain, constants, *steps)
 
@@ -81,69 +85,13 @@ def _count(lattice: int, tile: Tile) -> int:
     return int(measured_mask(tile.groups[lattice]).sum())
 
 
-def _measure(
-    fitting: Fitting, windows: list[Window], halo: int, lattice: int, gain: float
-) -> Constants:
-    bands = [fitting.survey.bands[index] for index in fitting.layout.lattices[lattice]]
-    scales = quotient(1, [band.sd for band in bands])
-    task = partial(_detail_products, lattice, gain, scales)
-    count, top, own, energies, crossed, joint, joint_crossed = fitting.sample(task, windows, halo)
-    pan_unit = math.sqrt(top / count)
-    # A band with hardly any detail is not blown up to have as much as the others.
-    spreads = np.sqrt(np.maximum(energies, 1e-8 * count) / own) * pan_unit
-    units = spreads * [band.sd or 1 for band in bands]
-    # From standard units to the composites of the regression, each with unit detail.
-    mixing = np.zeros((len(joint), len(bands)))
-    norms = np.sqrt(np.maximum(np.diagonal(joint), 1e-8 * count))
-    for row, run, norm in zip(mixing, runs(len(bands), JOINT_BANDS), norms):
-        row[run] = (
-            spreads[run]
-            * (scales[run] > 0)
-            / (run.stop - run.start)
-            * math.sqrt(own)
-            / pan_unit
-            / norm
-        )
-    correlation = joint / np.outer(norms, norms)
-    with_pan = joint_crossed / norms / math.sqrt(own)
-    intensity = np.linalg.solve(correlation + 0.02 * np.eye(len(joint)), with_pan) @ mixing
-    axes = np.linalg.eigh(correlation)[1].T[::-1][:_COMPONENTS]
-    level = intensity @ ([band.mean - band.minimum for band in bands] / units)
-    noise, pan_noise = find_noise(fitting, windows, halo, lattice, gain)
-    return Constants(
-        gain=gain,
-        pan_origin=fitting.survey.pan.mean,
-        pan_unit=pan_unit,
-        origins=[band.minimum for band in bands],
-        units=units.tolist(),
-        slopes=(crossed / own * pan_unit / spreads).tolist(),
-        intensity=intensity.tolist(),
-        components=(axes @ mixing).tolist(),
-        darkest=max(0.1 * float(level), 1.0),
-        noise=(noise / units).tolist(),
-        pan_noise=pan_noise / pan_unit,
-    )
-
-
-def _detail_products(lattice: int, gain: float, scales: Array, tile: Tile) -> list[Any]:
-    group = tile.groups[lattice]
-    cells = partial(measured, group, mask=measured_mask(group))
-    reduced = group.down(tile.framed_pan, Gaussian(gain))
-    top, pan = cells(finest(reduced)), cells(band_pass(reduced))
-    bands = np.stack([cells(band_pass(band)) * scale for band, scale in zip(group.bands, scales)])
-    joint, energies = composites(bands), np.einsum("kc,kc->k", bands, bands)
-    return [len(pan), top @ top, pan @ pan, energies, bands @ pan, joint @ joint.T, joint @ pan]
-
-
-def _one_scale_down(
-    lattice: int, constants: Constants, phases: Sequence[tuple[int, int]], tile: Tile
-) -> Iterator[tuple[Scale, Array]]:
+def _one_scale_down(rehearsal: _Rehearsal, tile: Tile) -> Iterator[tuple[Scale, Array]]:
     """Yield the window as a coarser and equally noisy sensor would see it, with the truth."""
+    lattice, constants, pan_blur, phases = rehearsal
     group = tile.groups[lattice]
     grid, inside = group.grid.part(group.owned), group.owned.within(group.frame)
     truth = constants.standard_bands(group.bands[inside])
-    crisp = Gaussian(min(constants.gain * _PAN_CRISPNESS, 0.8))
-    pan = constants.standard_pan(group.down(tile.framed_pan, crisp)[inside])
+    pan = constants.standard_pan(group.down(tile.framed_pan, pan_blur)[inside])
     # A very high ratio would leave too few cells, and is rehearsed at a lower one.
     ratios = [min(r, max(4, n / 12)) for r, n in zip(group.grid.ratios_to(tile.grid), pan.shape)]
     noise = np.random.RandomState(0).standard_normal  # its stream is the same in every NumPy
@@ -151,25 +99,21 @@ def _one_scale_down(
         north, west = (round(quarters * ratio / 4) for quarters, ratio in zip(phase, ratios))
         coarse = grid.part(Window(-north, grid.rows, -west, grid.cols)).coarser(*ratios)
         bands = Resampler(grid, grid.window, coarse, coarse.window, Gaussian(constants.gain))(truth)
+        for slopes in gradients(bands):
+            bands += slopes * (constants.jitter * noise(bands.shape[1:]))
         bands += noise(bands.shape) * (_BAND_NOISE * np.array(constants.noise))[:, None, None]
         noisy = (pan + noise(pan.shape) * (_PAN_NOISE * constants.pan_noise)).astype(pan.dtype)
         placed = (grid, grid.window, noisy), (coarse, coarse.window, bands)
         yield Scale(constants, *placed, grid.window, group.interpolation), truth
 
 
-def _products(
-    lattice: int,
-    constants: Constants,
-    phases: Sequence[tuple[int, int]],
-    first: list[list[float]] | None,
-    tile: Tile,
-) -> Array | None:
+def _products(rehearsal: _Rehearsal, first: list[list[float]] | None, tile: Tile) -> Array | None:
     """Return each band's products of terms and error: the first step's, or else the second's."""
-    mask = measured_mask(tile.groups[lattice])
+    mask = measured_mask(tile.groups[rehearsal.lattice])
     if not mask.any():
         return None
     total = []
-    for scale, truth in _one_scale_down(lattice, constants, phases, tile):
+    for scale, truth in _one_scale_down(rehearsal, tile):
         if first is None:
             so_far: Sequence[Array] = list(scale.up(scale.bands))
             terms: Any = map(scale.first_terms, range(len(truth)))

@@ -1,0 +1,61 @@
+"""How jagged the bands' edges are, as the random displacement of their cells that would do it.
+
+Bands that were resampled by nearest neighbour, or sampled too sparsely, disagree with the pan in
+their top octave along every edge. Sharpening that as if it were ground makes ripples.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ..filters import finest, gradients
+from ..grid import Array, Window
+from ..resample import Gaussian
+from ..scene.fitting import Fitting
+from ..scene.tile import Tile
+from ..statistics import quotient
+from .sampling import band_pass, measured, measured_mask
+
+_WHITE_SHARE = 41 / 64  # of white noise's variance, in the top octave
+_SMALLEST = 0.1  # what errors in the blur and the shift give on clean bands
+_LARGEST = 0.5
+
+
+def find_jitter(
+    fitting: Fitting,
+    windows: list[Window],
+    halo: int,
+    lattice: int,
+    gain: float,
+    weights: Array,
+    noise: Array,
+) -> float:
+    """Return the jitter in band cells, given the weights that make the bands most like the pan."""
+    count, top, lower, slopes = fitting.sample(
+        partial(_products, lattice, gain, weights), windows, halo
+    )
+    # What the octave below leaves unexplained is colour, not jitter, and noise has its own figure.
+    discord = (_unexplained(top) - _unexplained(lower)) * top[0, 0]
+    discord -= _WHITE_SHARE * count * np.sum((weights * noise) ** 2)
+    variance = float(quotient(discord, _WHITE_SHARE * slopes)) - _SMALLEST**2
+    return min(math.sqrt(max(variance, 0)), _LARGEST)
+
+
+def _unexplained(products: Array) -> float:
+    return float(1 - quotient(products[0, 1] ** 2, products[0, 0] * products[1, 1]))
+
+
+def _products(lattice: int, gain: float, weights: Array, tile: Tile) -> list[int | Array]:
+    group = tile.groups[lattice]
+    cells = partial(measured, group, mask=measured_mask(group))
+    intensity = np.einsum("k,krc->rc", weights, group.bands)
+    pair = np.stack([intensity, group.down(tile.framed_pan, Gaussian(gain))])
+    top, lower, slopes = (
+        cells(finest(pair)),
+        cells(band_pass(pair)),
+        cells(np.stack(gradients(intensity))),
+    )
+    return [top.shape[1], top @ top.T, lower @ lower.T, np.sum(slopes**2)]

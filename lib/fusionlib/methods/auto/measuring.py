@@ -1,0 +1,86 @@
+"""Measuring the constants that the terms are built with."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...calibration.jitter import find_jitter
+from ...calibration.noise import find_noise
+from ...calibration.sampling import (
+    JOINT_BANDS,
+    band_pass,
+    composites,
+    measured,
+    measured_mask,
+    runs,
+)
+from ...filters import finest
+from ...grid import Array, Window
+from ...resample import Gaussian
+from ...scene.fitting import Fitting
+from ...scene.tile import Tile
+from ...statistics import quotient
+from .predictor import Constants
+
+_COMPONENTS = 4
+
+
+def measure(
+    fitting: Fitting, windows: list[Window], halo: int, lattice: int, gain: float
+) -> Constants:
+    """Measure one lattice's bands, given the gain of their sensor's blur."""
+    bands = [fitting.survey.bands[index] for index in fitting.layout.lattices[lattice]]
+    scales = quotient(1, [band.sd for band in bands])
+    task = partial(_detail_products, lattice, gain, scales)
+    count, top, own, energies, crossed, joint, joint_crossed = fitting.sample(task, windows, halo)
+    pan_unit = math.sqrt(top / count)
+    # A band with hardly any detail is not blown up to have as much as the others.
+    spreads = np.sqrt(np.maximum(energies, 1e-8 * count) / own) * pan_unit
+    units = spreads * [band.sd or 1 for band in bands]
+    # From standard units to the composites of the regression, each with unit detail.
+    mixing = np.zeros((len(joint), len(bands)))
+    norms = np.sqrt(np.maximum(np.diagonal(joint), 1e-8 * count))
+    for row, run, norm in zip(mixing, runs(len(bands), JOINT_BANDS), norms):
+        row[run] = (
+            spreads[run]
+            * (scales[run] > 0)
+            / (run.stop - run.start)
+            * math.sqrt(own)
+            / pan_unit
+            / norm
+        )
+    correlation = joint / np.outer(norms, norms)
+    with_pan = joint_crossed / norms / math.sqrt(own)
+    intensity = np.linalg.solve(correlation + 0.02 * np.eye(len(joint)), with_pan) @ mixing
+    axes = np.linalg.eigh(correlation)[1].T[::-1][:_COMPONENTS]
+    level = intensity @ ([band.mean - band.minimum for band in bands] / units)
+    noise, pan_noise = find_noise(fitting, windows, halo, lattice, gain)
+    jitter = find_jitter(fitting, windows, halo, lattice, gain, intensity / units, noise)
+    return Constants(
+        gain=gain,
+        pan_origin=fitting.survey.pan.mean,
+        pan_unit=pan_unit,
+        origins=[band.minimum for band in bands],
+        units=units.tolist(),
+        slopes=(crossed / own * pan_unit / spreads).tolist(),
+        intensity=intensity.tolist(),
+        components=(axes @ mixing).tolist(),
+        darkest=max(0.1 * float(level), 1.0),
+        noise=(noise / units).tolist(),
+        pan_noise=pan_noise / pan_unit,
+        jitter=jitter,
+    )
+
+
+def _detail_products(lattice: int, gain: float, scales: Array, tile: Tile) -> list[Any]:
+    group = tile.groups[lattice]
+    cells = partial(measured, group, mask=measured_mask(group))
+    reduced = group.down(tile.framed_pan, Gaussian(gain))
+    top, pan = cells(finest(reduced)), cells(band_pass(reduced))
+    bands = np.stack([cells(band_pass(band)) * scale for band, scale in zip(group.bands, scales)])
+    joint, energies = composites(bands), np.einsum("kc,kc->k", bands, bands)
+    return [len(pan), top @ top, pan @ pan, energies, bands @ pan, joint @ joint.T, joint @ pan]
