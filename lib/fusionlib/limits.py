@@ -1,4 +1,4 @@
-"""Sizes past which a run is refused before it starts. docs/inputs.md states them."""
+"""Sizes past which a run is refused before it starts. The manual i.fusion.md states them."""
 
 BANDS = 1000
 RATIO = 64

@@ -99,12 +99,12 @@ def run(module: str, options: Mapping[str, str], flags: Mapping[str, bool]) -> N
         if saved:
             check_not_empty(scene, current.workers)
         model = saved or fitting.fit(recipe, scene, current.workers, current.messages)
-        for line in model.findings():
-            current.messages.info(line)
         if "save_model" in options:
             current.results.add_file(options["save_model"], model.to_json())
         if targets:
             _apply(current, scene, model, inputs, targets)
+    for line in model.findings():
+        current.messages.info(line)
     if targets:
         current.messages.info(display_hint(targets.bands, inputs.bands, inputs.pan))
 

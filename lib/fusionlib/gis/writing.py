@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import pickle
+import shlex
 import subprocess
 import sys
 from collections import deque
@@ -46,7 +47,8 @@ def write(output: Output, scratch: Scratch, workers: Workers) -> dict[str, Path]
     count = len(output.maps)
     writers = max(min(workers.count, count), math.ceil(count / _MAPS_PER_WRITER))
     placed = list(zip(output.maps, accumulate((new.itemsize for new in output.maps), initial=0)))
-    jobs = [Job(os.environ["CMDLINE"], placed[first::writers]) for first in range(writers)]
+    command = shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
+    jobs = [Job(command, placed[first::writers]) for first in range(writers)]
     region = scratch.mapset.region_text(output.grid.part(output.blocks[0] | output.blocks[-1]))
     task = partial(_save_block, output.compute, scratch)
     if workers.are_remote:

@@ -1,0 +1,4 @@
+build_addon(
+  i.fusion.gs
+  SOURCES i.fusion.gs.py
+  DOCFILES i.fusion.gs.html i.fusion.gs.md i_fusion_gs.png)

@@ -1,0 +1,4 @@
+build_addon(
+  r.fusion.quality
+  SOURCES r.fusion.quality.py
+  DOCFILES r.fusion.quality.html r.fusion.quality.md r_fusion_quality.png)

@@ -1,0 +1,73 @@
+import os
+import shutil
+import sys
+from pathlib import Path
+from unittest import mock
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gis import ROOT, Gis, offline
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def checkout(tmp_path_factory):
+    """The project's files, without whatever a developer has left beside them."""
+    copy = tmp_path_factory.mktemp("source") / "checkout"
+    shutil.copytree(
+        ROOT,
+        copy,
+        ignore=shutil.ignore_patterns(".*", "__pycache__", "demo", "dist", "build", "*.egg-info"),
+    )
+    return copy
+
+
+@pytest.fixture(scope="session")
+def session(tmp_path_factory, checkout):
+    """Return a folder with empty locations, and the environment of a GRASS with the addon.
+
+    grass-session changes os.environ, points at GRASS 7's addons and sets a locale that may not
+    exist. All that is put right here.
+    """
+    folder = tmp_path_factory.mktemp("grass")
+    with mock.patch.dict(os.environ, {"GRASSBIN": shutil.which("grass"), "HOME": str(folder)}):
+        from grass_session import Session
+
+        for name, code in (("latlon", "EPSG:4326"), ("utm", "EPSG:32631")):
+            with Session(gisdb=str(folder), location=name, create_opts=code):
+                environment = dict(os.environ)
+    addons = folder / "addons"
+    paths = [Path(sys.executable).parent, addons / "scripts", environment["PATH"]]
+    environment |= {
+        "PATH": os.pathsep.join(map(str, paths)),
+        "GRASS_ADDON_BASE": str(addons),
+        **dict.fromkeys(("LANG", "LC_ALL", "LOCALE"), "C.UTF-8"),
+    }
+    installer = Gis(folder / "utm" / "PERMANENT", environment, folder)
+    installer.run(*offline(), "g.extension", extension="i.fusion", url=checkout)
+    return folder, environment
+
+
+@pytest.fixture
+def new_gis(session, tmp_path):
+    def make(location="utm", database="database"):
+        templates, environment = session
+        shutil.copytree(templates / location, tmp_path / database / location)
+        return Gis(tmp_path / database / location / "PERMANENT", environment, tmp_path)
+
+    return make
+
+
+@pytest.fixture
+def gis(new_gis):
+    return new_gis()

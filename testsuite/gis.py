@@ -1,0 +1,162 @@
+"""A real GRASS mapset for a test."""
+
+import hashlib
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+
+from fusionlib import Grid
+
+ROOT = Path(__file__).resolve().parents[1]
+ALL_MODULES = sorted(path.name for path in ROOT.glob("?.fusion.*") if path.is_dir())
+
+
+def offline():
+    """Return the words that run a command without a network, where the system allows that."""
+    words = ["unshare", "-n"] if os.geteuid() == 0 else ["unshare", "-rn"]
+    works = (
+        subprocess.run(f"{' '.join(words)} true", shell=True, capture_output=True).returncode == 0
+    )
+    return words if works else []
+
+
+def words_of(options):
+    def text(value):
+        return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+    return [f"{key}={text(value)}" for key, value in options.items()]
+
+
+class Gis:
+    def __init__(self, mapset, environment, folder):
+        self.mapset, self.folder = Path(mapset), Path(folder)
+        gisrc = self.folder / f"gisrc_{self.mapset.parent.name}_{self.mapset.name}"
+        gisrc.write_text(
+            f"GISDBASE: {self.mapset.parents[1]}\nLOCATION_NAME: {self.mapset.parent.name}\n"
+            f"MAPSET: {self.mapset.name}\n"
+        )
+        self.env = {**environment, "GISRC": str(gisrc)}
+
+    def other_mapset(self, name):
+        path = self.mapset.parent / name
+        path.mkdir()
+        (path / "WIND").write_bytes((self.mapset / "WIND").read_bytes())
+        return Gis(path, self.env, self.folder)
+
+    def start(self, *words, popen=None, **options):
+        return subprocess.Popen(
+            [*map(str, words), *words_of(options)],
+            env=self.env,
+            cwd=self.folder,
+            text=True,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            **(popen or {}),
+        )
+
+    def attempt(self, *words, stdin="", popen=None, **options):
+        process = self.start(*words, popen=popen, **options)
+        out, err = process.communicate(stdin, timeout=300)
+        assert "Traceback" not in err, err
+        return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+    def run(self, *words, **options):
+        done = self.attempt(*words, **options)
+        assert done.returncode == 0, done.stderr
+        assert "RuntimeWarning" not in done.stderr, done.stderr
+        return done
+
+    def json(self, *words, **options):
+        def no_constants(name):
+            raise AssertionError(f"{name} is not JSON")
+
+        return json.loads(
+            self.run(*words, format="json", **options).stdout, parse_constant=no_constants
+        )
+
+    def refused(self, *words, saying, **options):
+        """Assert one line of error that says something, a failing status, and no change."""
+        before = self.snapshot()
+        done = self.attempt(*words, **options)
+        errors = [line for line in done.stderr.splitlines() if "ERROR" in line]
+        assert done.returncode != 0
+        assert len(errors) == 1, done.stderr
+        assert saying in errors[0]
+        assert self.snapshot() == before
+
+    def put(self, name, values, grid):
+        values, raw = np.asarray(values), self.folder / "raw"
+        if values.dtype.kind == "f":
+            values.tofile(raw)
+            kind = ["-f" if values.itemsize == 4 else "-d"]
+        else:
+            values.astype("i4").tofile(raw)
+            kind = ["-s", "bytes=4"]
+        edges = {
+            key: getattr(grid, key) for key in ("north", "south", "east", "west", "rows", "cols")
+        }
+        self.run("r.in.bin", *kind, "--o", input=raw, output=name, **edges)
+
+    def load(self, scene, prefix=""):
+        """Import a scene, set the region to its pan, and return a module's input options."""
+        names = [f"{prefix}b{number}" for number in range(1, len(scene.bands) + 1)]
+        self.put(f"{prefix}pan", scene.pan, scene.pan_grid)
+        for name, band, grid in zip(names, scene.bands, scene.band_grids):
+            self.put(name, band, grid)
+        self.set_region(scene.pan_grid)
+        return {"pan": f"{prefix}pan", "msx": names}
+
+    def set_region(self, grid):
+        self.run(
+            "g.region",
+            n=grid.north,
+            s=grid.south,
+            e=grid.east,
+            w=grid.west,
+            rows=grid.rows,
+            cols=grid.cols,
+        )
+
+    def info(self, name):
+        lines = self.run("r.info", "-gre", map=name).stdout.splitlines()
+        return {key: value.strip('"') for key, _, value in (line.partition("=") for line in lines)}
+
+    def grid(self, name):
+        info = self.info(name)
+        sizes = (float(info[key]) for key in ("north", "west", "nsres", "ewres"))
+        return Grid(*sizes, int(info["rows"]), int(info["cols"]))
+
+    def get(self, *names):
+        """Return maps of one grid, on that grid, as float64 with NaN for NULL."""
+        header = self.mapset / "cellhd" / names[0]
+        region = Gis(
+            self.mapset,
+            {**self.env, "GRASS_REGION": header.read_text().replace("\n", ";")},
+            self.folder,
+        )
+        rows = next(
+            int(line.split()[1]) for line in header.read_text().splitlines() if "rows" in line
+        )
+        raw, layers = self.folder / "raw", []
+        for name in names:
+            region.run("r.out.bin", "-f", "--o", input=name, output=raw, bytes=8, null="nan")
+            layers.append(np.fromfile(raw).reshape(rows, -1))
+        return np.array(layers)
+
+    def fused(self, module, inputs, *flags, suffix="f", **options):
+        self.run(module, "--o", *flags, **inputs, suffix=suffix, **options)
+        return self.get(*(f"{name.partition('@')[0]}.{suffix}" for name in inputs["msx"]))
+
+    def snapshot(self):
+        """Return every file of the location, and whatever is in a .tmp but GRASS's own folder."""
+        location = self.mapset.parent
+        return {
+            str(path.relative_to(location)): path.is_file()
+            and hashlib.md5(path.read_bytes()).hexdigest()
+            for path in location.rglob("*")
+            if path.is_file() or path.name.startswith("i.fusion") or path.parent.name == "cell_misc"
+        }

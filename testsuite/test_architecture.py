@@ -1,0 +1,43 @@
+import ast
+import graphlib
+from importlib.util import resolve_name
+
+from gis import ROOT
+
+LIBRARY = ROOT / "lib"
+LAYERS = ["scene", "transforms", "calibration", "methods", "engine", "quality", "arrays", "gis"]
+NAMES = {
+    ".".join(path.relative_to(LIBRARY).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (LIBRARY / "fusionlib").rglob("*.py")
+}
+del NAMES["fusionlib"]  # it only gathers the public names
+
+
+def imports(name):
+    package = name if NAMES[name].stem == "__init__" else name.rpartition(".")[0]
+    for node in ast.walk(ast.parse(NAMES[name].read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (
+                f"{base}.{x.name}" if f"{base}.{x.name}" in NAMES else base for x in node.names
+            )
+
+
+def layer(name):
+    top = name.split(".")[1]
+    return LAYERS.index(top) if top in LAYERS else -1
+
+
+def test_imports_point_one_way():
+    graph = {name: set(imports(name)) & NAMES.keys() for name in NAMES}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(NAMES)
+    assert [(name, x) for name in NAMES for x in graph[name] if layer(x) > layer(name)] == []
+
+
+def test_only_gis_imports_grass():
+    users = {
+        name.split(".")[1] for name in NAMES for x in imports(name) if x.split(".")[0] == "grass"
+    }
+    assert users == {"gis"}

@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from fusionlib import FusionWarning
+from fusionlib.engine import fitting
+from scenes import FUSING, rmse, scene
+
+MADE = scene(256, 4)
+
+
+def displaced(made, east, north):
+    return made.but(pan=ndimage.shift(made.pan, (-north, east), order=5, mode="nearest"))
+
+
+def noisy(made, sd):
+    random = np.random.RandomState(3)
+    return made.but(bands=[band + sd * random.standard_normal(band.shape) for band in made.bands])
+
+
+@pytest.mark.parametrize("ratio", [1, 2, 4, 4.44, 8])
+@pytest.mark.parametrize("shift", [(0, 0), (0.3, -0.45), (-2.6, 1.2), (4, -4)])
+def test_a_known_shift_is_recovered(ratio, shift):
+    model = displaced(noisy(scene(256, ratio), 3), *shift).fit("gs", shift="auto")
+    np.testing.assert_allclose(model.shift, np.negative(shift), atol=0.1)
+
+
+@pytest.mark.parametrize("method", FUSING)
+def test_every_method_undoes_a_shift_that_it_is_given(method):
+    made = scene(192, 4)
+    moved = made.but(pan=np.roll(made.pan, (-2, 3), axis=(0, 1)))
+    ours, plain = moved.fuse(method, shift=(-3, -2)), made.fuse(method, shift="none")
+    assert rmse(ours[:, 24:-24, 24:-24], plain[:, 24:-24, 24:-24]) < 0.1 * rmse(
+        plain, moved.fuse(method, shift="none")
+    )
+
+
+def test_an_unrelated_pan_is_not_moved_and_adds_little():
+    unrelated = MADE.but(pan=scene(256, seed=5).pan)
+    with pytest.warns(FusionWarning, match="not moved"):
+        fused = unrelated.fuse("auto")
+    assert rmse(fused, MADE.truth) < rmse(MADE.fuse("interpolation"), MADE.truth)
+
+
+@pytest.mark.parametrize("gain", [0.15, 0.25, 0.4])
+def test_the_blur_is_measured(gain):
+    assert scene(256, 4, gain=gain).fit("auto").parameters["mtf"][0] == pytest.approx(
+        gain, abs=0.03
+    )
+
+
+def test_each_bands_noise_is_measured():
+    noise, random = np.array([2, 5, 10]), np.random.RandomState(0)
+    bands = [band + sd * random.standard_normal(band.shape) for band, sd in zip(MADE.bands, noise)]
+    np.testing.assert_allclose(
+        MADE.but(bands=bands).fit("auto").parameters["noise"], noise, rtol=0.35
+    )
+
+
+@pytest.mark.parametrize(
+    "made", [noisy(displaced(scene(192, 2, seed=1), 1, 0.5), 8), scene(256, 4, count=20, seed=2)]
+)
+def test_it_beats_every_other_method(made):
+    errors = {name: rmse(made.fuse(name), made.truth) for name in FUSING if name != "ihs"}
+    assert errors.pop("auto") < 0.97 * min(errors.values())
+
+
+def test_it_loses_little_where_the_pan_is_as_crisp_as_the_truth_and_needs_no_softening():
+    assert rmse(MADE.fuse("auto"), MADE.truth) < 1.1 * rmse(MADE.fuse("glp"), MADE.truth)
+
+
+def test_it_learns_from_no_more_cells_on_a_larger_scene(monkeypatch):
+    sample, cells = fitting._Fitting.sample, []
+
+    def counted(self, statistics, windows, halo):
+        cells[-1] += sum(window.size for window in windows)
+        return sample(self, statistics, windows, halo)
+
+    monkeypatch.setattr(fitting._Fitting, "sample", counted)
+    made = scene(128, 1, count=1)
+    for repeats in (7, 14):
+        cells.append(0)
+        grid = made.pan_grid.part(made.pan_grid.window.snapped(128 * repeats))
+        pan, band = (np.tile(x, (repeats, repeats)).astype("f4") for x in (made.pan, made.bands[0]))
+        made.but(pan=pan, bands=[band], pan_grid=grid, band_grids=[grid]).fit("auto")
+    assert cells[0] == cells[1] > 0
+
+
+@pytest.mark.parametrize("reason", ["small", "flat"])
+def test_it_falls_back_and_says_so(reason):
+    made = scene(48, 4)
+    if reason == "flat":
+        y, x = np.indices((64, 64))
+        made = MADE.but(bands=[100.0 + y + 2 * x] * 3)
+    with pytest.warns(FusionWarning, match=f"too {reason} to learn from"):
+        fused = made.fuse("auto", shift="none")
+    np.testing.assert_allclose(fused, made.fuse("glp", resample="lanczos"))
+
+
+def test_the_module_tells_and_records_what_it_found(gis):
+    inputs = gis.load(displaced(MADE, 2, -1))
+    told = gis.run("i.fusion.auto", **inputs).stderr
+    history = gis.run("r.info", "-h", map="b2.auto").stdout
+    for text in (told, history):
+        shift = text.partition("shift=")[2].split()[0]
+        np.testing.assert_allclose(list(map(float, shift.split(","))), (-2, 1), atol=0.05)
+        assert "mtf=0.3" in text or "mtf=0.29" in text
+        assert "Noise of each band" in text
+    told = gis.run("i.fusion.auto", "--o", **inputs, shift="-1.5,0.5", mtf=0.2).stderr
+    assert "shift=-1.5,0.5" in told
+    assert "mtf=0.20" in told

@@ -1,0 +1,87 @@
+"""A real Dask scheduler and two workers, on loopback."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import numpy as np
+import psutil
+import pytest
+
+from scenes import MODULES, scene, unit_grid
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """Return the address and the workers, which know nothing of GRASS or of fusionlib."""
+    started, listing = [], tmp_path / "scheduler.json"
+    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+
+    def start(*words):
+        command = [sys.executable, "-m", "dask", *words, "--host", "127.0.0.1", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", listing]
+        started.append(
+            subprocess.Popen(command, cwd=tmp_path, env=environment, stderr=subprocess.DEVNULL)
+        )
+
+    try:
+        start("scheduler", "--port", "0")
+        for _ in range(2):
+            start("worker", "--nthreads", "2", "--no-nanny")
+        import distributed
+
+        with distributed.Client(scheduler_file=listing, timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield json.loads(listing.read_text())["address"], started[1:]
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+def test_the_result_equals_the_local_one(gis, cluster):
+    inputs = gis.load(scene(pan_grid=unit_grid(500, 200)))
+    for module in MODULES:
+        local = gis.fused(module, inputs)
+        files = gis.snapshot().keys()
+        np.testing.assert_array_equal(gis.fused(module, inputs, scheduler=cluster[0]), local)
+        assert gis.snapshot().keys() == files
+
+
+@pytest.mark.parametrize("moment", ["r.out.bin", "piece", "gis.writer"])
+def test_a_worker_killed_mid_run_costs_only_time(gis, cluster, moment):
+    address, (victim, _) = cluster
+    inputs = gis.load(scene(pan_grid=unit_grid(3000, 400)))
+    local = gis.fused("i.fusion.hermite", inputs)
+    files = gis.snapshot().keys()
+    process = gis.start("i.fusion.hermite", "--o", **inputs, suffix="f", scheduler=address)
+
+    def has_come():
+        with suppress(psutil.Error):
+            children = psutil.Process(victim.pid).children()
+            return any(gis.mapset.glob(f".tmp/*/{moment}-*")) or any(
+                moment in " ".join(c.cmdline()) for c in children
+            )
+
+    while not has_come():
+        assert process.poll() is None, process.communicate()[1]
+        assert not any("r.out.bin" in c.name() for c in psutil.Process(process.pid).children())
+        time.sleep(0.002)
+    victim.kill()
+    told = process.communicate(timeout=200)[1]
+    assert process.returncode == 0, told
+    np.testing.assert_array_equal(gis.get("b1.f", "b2.f", "b3.f"), local)
+    assert gis.snapshot().keys() == files
+
+
+def test_an_unreachable_scheduler(gis):
+    inputs = gis.load(scene(48))
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))  # held, so that nothing else listens there
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        gis.refused("i.fusion.gs", **inputs, scheduler=address, saying="No Dask scheduler answers")
+    gis.refused("i.fusion.gs", **inputs, scheduler="odd://", saying="No Dask scheduler answers")

@@ -1,0 +1,83 @@
+import csv
+import shlex
+
+import numpy as np
+import pytest
+import sewar
+
+import fusionlib
+import literal
+from scenes import Scene, scene, unit_grid
+
+MADE = scene(256, 4)
+
+
+def test_all_methods_that_apply_are_ranked_and_no_map_is_left(gis):
+    inputs = gis.load(scene(256, 4, count=4))
+    before = gis.snapshot()
+    ranking = gis.json("i.fusion.compare", **inputs, report="page.html")
+    assert gis.snapshot() == before
+    rows = ranking["methods"]
+    assert {row["method"] for row in rows} == fusionlib.METHODS.keys() - {"ihs"}
+    assert [row["ergas"] for row in rows] == sorted(row["ergas"] for row in rows)
+    assert (ranking["winner"], ranking["sampled"]) == (rows[0]["method"], False)
+    assert (gis.folder / "page.html").read_text().count("data:image/png") == len(rows) + 2
+
+
+def test_the_protocol_is_walds(gis):
+    truth = np.array(MADE.bands)
+    bands = [literal.gaussian_down(band, 4, 0.3) for band in truth]
+    fused = fusionlib.fuse(literal.block_mean(MADE.pan, 4), bands, "erdas")
+    rows = gis.json("i.fusion.compare", **gis.load(MADE), methods="erdas")["methods"]
+    # At the edge we leave out what is not there, and the literal version repeats the last cell.
+    assert rows[0]["ergas"] == pytest.approx(sewar.ergas(truth.T, fused.T, r=1 / 4), rel=0.02)
+    assert [row["method"] for row in rows] == ["erdas", "interpolation"]
+    binomial = gis.json(
+        "i.fusion.compare", pan="pan", msx="b1,b2,b3", methods="erdas", reduction="binomial"
+    )
+    assert binomial["methods"][0]["ergas"] != rows[0]["ergas"]
+
+
+def test_every_printed_command_runs(gis):
+    methods = "gs:weights=1/2/3,erdas:second_pass=yes:ratio=6,hermite:window=4:step=2,glp,hfm,auto"
+    text = gis.run(
+        "i.fusion.compare", **gis.load(MADE), methods=methods, mtf=0.25, shift="0.5,0", format="csv"
+    ).stdout
+    commands = {
+        row["method"].partition(":")[0]: row["command"] for row in csv.DictReader(text.splitlines())
+    }
+    assert "mtf=0.25" in commands["glp"]
+    assert "-2" in shlex.split(commands["erdas"])
+    for command in commands.values():
+        gis.run("env", "GRASS_OVERWRITE=1", "sh", "-c", command)
+    np.testing.assert_allclose(
+        gis.get("b1.gs")[0], MADE.fuse("gs", weights=[1, 2, 3], shift=(0.5, 0))[0]
+    )
+    assert gis.grid("b3.interp") == MADE.pan_grid
+    plain = gis.run("i.fusion.compare", pan="pan", msx="b1,b2,b3", methods="glp").stdout
+    assert plain.splitlines()[-1] == "i.fusion.wavelet pan=pan msx=b1,b2,b3 method=glp"
+
+
+def test_a_null_collar_moves_no_figure(gis):
+    wide = MADE.pan_grid.part(MADE.pan_grid.window.grown(20))
+    pan, *bands = (
+        np.pad(x, 20 * len(x) // 256, constant_values=np.nan) for x in (MADE.pan, *MADE.bands)
+    )
+    plain, collared = (
+        gis.json("i.fusion.compare", **gis.load(made), methods="mallat,auto")
+        for made in (MADE, Scene(pan, bands, wide, [wide.coarser(4, 4)] * 3))
+    )
+    for ours, theirs in zip(collared["methods"], plain["methods"]):
+        assert (ours["ergas"], ours["q2n"]) == pytest.approx((theirs["ergas"], theirs["q2n"]))
+
+
+def test_a_large_scene_is_sampled_and_says_so(gis):
+    made, grid = scene(256, 2), unit_grid(2048)
+    pan, *bands = (np.tile(x, (8, 8)).astype("f4") for x in (made.pan, *made.bands))
+    inputs = gis.load(Scene(pan, bands, grid, [grid.coarser(2, 2)] * 3))
+    ranking = gis.json("i.fusion.compare", **inputs, methods="gsa")
+    assert ranking["sampled"]
+    assert ranking["cells"] < 1024**2
+    assert "sampled" in gis.run("i.fusion.compare", **inputs, methods="gsa").stdout
+    whole = gis.json("i.fusion.compare", **gis.load(made), methods="gsa")
+    assert ranking["methods"][0]["ergas"] == pytest.approx(whole["methods"][0]["ergas"], rel=0.15)

@@ -1,0 +1,76 @@
+"""The examples in the manuals and the docs are run."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fusionlib import limits
+from gis import ROOT
+from scenes import NORTH, WEST, scene
+from tools import manuals
+
+SECTIONS = ["DESCRIPTION", "NOTES", "EXAMPLES", "REFERENCES", "SEE ALSO", "AUTHORS"]
+
+
+def code(path, language):
+    return "\n".join(re.findall(rf"^```{language}\n(.*?)^```", path.read_text(), re.S | re.M))
+
+
+@pytest.mark.parametrize("source", manuals.sources(), ids=lambda path: path.stem)
+def test_a_manual_is_whole_and_its_examples_run(gis, source):
+    assert source.with_suffix(".html").read_text() == manuals.render(source), "run make manuals"
+    assert re.findall(r"^## (.*)", source.read_text(), re.M) == SECTIONS
+    installed = Path(gis.env["GRASS_ADDON_BASE"], "docs", "html")
+    page = (installed / f"{source.stem}.html").read_text()
+    pictures = re.findall(r'src="(\w_fusion\w*\.png)"', page)
+    siblings = re.findall(r'href="([^"]*\.fusion[\w.]*\.html)"', page)
+    assert pictures and siblings
+    assert all((installed / name).exists() for name in pictures + siblings)
+
+    made = scene(128, 2, count=6)
+    for number, band in enumerate(made.bands, 2):
+        gis.put(f"B{number}", band.astype(int), made.band_grids[0])
+    gis.put("B8", made.pan.astype(int), made.pan_grid)
+    gis.put(
+        "VV", made.pan * np.random.RandomState(0).gamma(4.4, 1 / 4.4, made.pan.shape), made.pan_grid
+    )
+    gis.put("landcover", (made.pan > 1000) + 1, made.pan_grid)
+    assert code(source, "sh")
+    gis.run("sh", "-ec", code(source, "sh"))
+
+
+def test_the_recipe_for_mosaics(gis):
+    inputs = gis.load(scene(128, 2))
+    middle, south, east = NORTH - 50, NORTH - 128, WEST + 128
+    sheets = f"upper {NORTH} {middle} {WEST} {east}\nlower {middle} {south} {WEST} {east}\n"
+    (gis.folder / "sheets.txt").write_text(sheets)
+    recipe = code(ROOT / "docs" / "large-scenes.md", "sh")
+    plain = re.sub(r"^parallel .*", "xargs -L 1 -P 2 sh sheet.sh < sheets.txt", recipe, flags=re.M)
+    gis.run("env", f"LOCATION={gis.mapset.parent}", "sh", "-ec", plain)
+    np.testing.assert_allclose(
+        gis.get("b1.mosaic", "b2.mosaic", "b3.mosaic"), gis.fused("i.fusion.auto", inputs)
+    )
+
+
+def test_the_python_example(tmp_path):
+    script = f"import sys; sys.path.insert(0, {str(ROOT / 'lib')!r})\n" + code(
+        ROOT / "docs" / "python.md", "python"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert 0 < float(printed.split()[0]) < 3
+
+
+def test_the_limits_are_stated():
+    table = (ROOT / "i.fusion.md").read_text().partition("### Limits")[2].partition("###")[0]
+    stated = [int(x.replace(",", "")) for x in re.findall(r"\| ([\d,]+)\b", table)]
+    assert sorted(stated) == sorted(value for name, value in vars(limits).items() if name.isupper())
+
+
+def test_the_links_of_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for link in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / link).exists(), (page.name, link)

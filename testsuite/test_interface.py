@@ -1,0 +1,92 @@
+"""What the dialogs are made from."""
+
+import dataclasses
+from xml.etree import ElementTree
+
+import pytest
+
+from fusionlib.methods import methods_of
+from fusionlib.quality.catalogue import CHOICES
+from gis import ALL_MODULES
+from scenes import MODULES
+
+COMMON = "msx group subgroup nodata output type range nprocs memory scheduler model save_model f"
+
+
+def described(gis, module):
+    root = ElementTree.fromstring(gis.run(module, "--interface-description").stdout)
+    items = {item.get("name"): item for item in root if item.tag in ("parameter", "flag")}
+    return root, items
+
+
+def words(item, path):
+    return [(found.text or "").strip() for found in item.findall(path)]
+
+
+@pytest.mark.parametrize("module", ALL_MODULES)
+def test_the_dialog_is_in_order(gis, module):
+    root, items = described(gis, module)
+    assert "pansharpening" in words(root, "keywords")[0]
+    assert "overwrite" in items
+    own = [
+        item
+        for name, item in items.items()
+        if name not in ("overwrite", "help", "verbose", "quiet")
+    ]
+    assert all(any(words(item, "label") + words(item, "description")) for item in own)
+    tabs = [
+        (words(item, "guisection") or ["Required" if item.get("required") == "yes" else None])[0]
+        for item in own
+    ]
+    assert None not in tabs
+    assert len(set(tabs)) <= 6
+    assert tabs[:3] == ["Required"] * 3
+    assert "Required" not in tabs[4:]
+    assert root.find("rules") is not None
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_methods_and_options_are_those_of_the_library(gis, module):
+    _, items = described(gis, module)
+    methods = methods_of(module)
+    if len(methods) > 1:
+        assert words(items["method"], "values/value/name") == [method.name for method in methods]
+        assert words(items["method"], "default") == [methods[0].name]
+        assert len(list(filter(None, words(items["method"], "values/value/description")))) == len(
+            methods
+        )
+    assert words(items["resample"], "default") == [methods[0].default_resample]
+    for field in (field for method in methods for field in dataclasses.fields(method)):
+        if field.name != "second_pass":
+            assert words(items[field.name], "default") in (
+                [],
+                [str(field.default).removesuffix(".0")],
+            )
+
+
+def test_the_common_options_are_the_same_in_every_module(gis):
+    first, *others = (described(gis, module)[1] for module in MODULES)
+    for name in COMMON.split():
+        assert {ElementTree.tostring(items[name]) for items in others} == {
+            ElementTree.tostring(first[name])
+        }
+
+
+def test_every_index_can_be_asked_for(gis):
+    assert (
+        tuple(words(described(gis, "r.fusion.quality")[1]["indices"], "values/value/name"))
+        == CHOICES
+    )
+
+
+@pytest.mark.parametrize("keyword", ["Brovey", "PCA", "IHS", "pansharpening"])
+def test_a_search_finds_the_module(gis, keyword):
+    assert "i.fusion.gs" in gis.run("g.search.modules", "-g", keyword=keyword).stdout
+
+
+def test_options_that_exclude_each_other(gis):
+    inputs = {"pan": "pan", "msx": "b1"}
+    gis.refused("i.fusion.gs", **inputs, group="bands", saying="mutually exclusive")
+    gis.refused("i.fusion.gs", **inputs, weights=1, sensor="ikonos", saying="mutually exclusive")
+    gis.refused("i.fusion.gs", "-f", **inputs, saying="requires")
+    gis.refused("i.fusion.gs", pan="pan", saying="At least one")

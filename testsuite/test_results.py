@@ -1,0 +1,101 @@
+"""What the fused maps carry with them, and the array interface."""
+
+import numpy as np
+import pytest
+
+import fusionlib
+from scenes import MODULES, scene
+
+MADE = scene()
+WHOLE = MADE.but(pan=MADE.pan.astype("u2"), bands=[band.astype("u2") for band in MADE.bands])
+
+
+def colours_at(gis, name, values):
+    return gis.run("r.what.color", input=name, value=values).stdout
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_metadata_and_colours_are_carried_over(gis, module):
+    inputs = gis.load(WHOLE)
+    gis.run("r.support", map="b1", semantic_label="L8_4", units="W/m2 sr")
+    gis.run("r.timestamp", map="b1", date="7 Jul 2013 10:15:00")
+    gis.run("r.colors", map="b1", color="elevation")
+    gis.run("r.colors", "-n", map="b2", color="grey")
+    gis.run("r.colors", "-e", map="b3", color="grey")
+    done = gis.run(module, **inputs)
+    suffix = module.rpartition(".")[2]
+    info, band = gis.info(f"b1.{suffix}"), gis.info("b1")
+    for key in ("semantic_label", "units", "timestamp", "datatype"):
+        assert info[key] == band[key] != "none"
+    assert gis.grid(f"b1.{suffix}") == MADE.pan_grid
+    assert f"{module} pan=pan msx=b1,b2,b3" in info["comments"]
+    assert "fitted" in info["comments"]
+    for name, values in zip(inputs["msx"], WHOLE.bands):
+        inside = np.percentile(values, (5, 50, 95)).astype(int).tolist()
+        theirs, ours = (
+            [
+                list(map(int, line.split(": ")[1].split(":")))
+                for line in colours_at(gis, own, inside).splitlines()
+            ]
+            for own in (name, f"{name}.{suffix}")
+        )
+        np.testing.assert_allclose(ours, theirs, atol=1)
+    table = gis.run("r.colors.out", map=f"b1.{suffix}").stdout.splitlines()
+    assert float(table[0].split()[0]) <= float(info["min"])
+    assert float(table[-3].split()[0]) >= float(info["max"])
+    assert "100%" in done.stderr
+    assert f"d.rgb red=b1.{suffix} green=b2.{suffix} blue=b3.{suffix}" in done.stderr
+
+
+def test_a_band_without_colours_gives_a_grey_result(gis):
+    gis.run("i.fusion.gs", **gis.load(WHOLE))
+    for line in colours_at(gis, "b1.gs", [800, 1000, 1200]).splitlines():
+        assert len(set(line.split(": ")[1].split(":"))) == 1
+
+
+def test_overwriting_leaves_nothing_of_the_old_map_or_group(gis):
+    inputs = gis.load(WHOLE)
+    gis.run("i.fusion.gs", **inputs, type="DCELL", output="out")
+    gis.run("r.support", map="b2.gs", semantic_label="stale", units="stale")
+    gis.run("r.timestamp", map="b2.gs", date="1999")
+    gis.run("i.fusion.gs", "--o", pan="pan", msx="b3,b2", output="out")
+    info = gis.info("b2.gs")
+    assert (info["datatype"], {info[key] for key in ("semantic_label", "units", "timestamp")}) == (
+        "CELL",
+        {"none"},
+    )
+    assert gis.run("i.group", "-lg", group="out").stdout.split() == [
+        "b3.gs@PERMANENT",
+        "b2.gs@PERMANENT",
+    ]
+
+
+def test_each_band_keeps_its_type_unless_one_is_given(gis):
+    inputs = gis.load(MADE.but(bands=[WHOLE.bands[0], MADE.bands[1].astype("f4"), MADE.bands[2]]))
+    gis.run("i.fusion.gs", **inputs)
+    assert [gis.info(f"{name}.gs")["datatype"] for name in inputs["msx"]] == [
+        "CELL",
+        "FCELL",
+        "DCELL",
+    ]
+    fused = gis.fused("i.fusion.gs", inputs, type="CELL", range="800.5,1100.5")
+    assert (fused.min(), fused.max(), gis.info("b3.f")["datatype"]) == (801, 1100, "CELL")
+
+
+def test_quiet_says_nothing_and_grass_exec_works(gis):
+    inputs = gis.load(WHOLE)
+    assert gis.run("i.fusion.hpf", "--q", **inputs).stderr == ""
+    gis.run("grass", gis.mapset, "--exec", "i.fusion.gs", **inputs)
+    np.testing.assert_array_equal(gis.get("b1.gs", "b2.gs", "b3.gs"), WHOLE.fuse("gs", dtype="i4"))
+
+
+def test_plain_arrays_share_their_outer_edges_and_are_not_changed():
+    pan, bands = MADE.pan.copy(), np.array(MADE.bands)
+    pan[0, 0] = -1
+    fused = fusionlib.fuse(pan, bands, nodata=-1)
+    assert pan[0, 0] == -1
+    assert np.isnan(fused[:, 0, 0]).all()
+    np.testing.assert_array_equal(fused, MADE.but(pan=np.ma.masked_less(pan, 0)).fuse("gs"))
+    assert fusionlib.fuse(pan, bands[0]).shape == (1, 96, 96)
+    whole = fusionlib.fuse(pan, bands, nodata=-1, dtype="u1")
+    assert (whole.dtype, whole.max(), whole.mask.sum()) == (np.uint8, 255, 3)

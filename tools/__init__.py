@@ -1,0 +1,1 @@
+"""What the Makefile runs: the demo, and the makers of the manuals."""

@@ -1,0 +1,81 @@
+#!/usr/bin/env bash
+# Install what is missing, on Debian and Ubuntu. Elsewhere, say what that is.
+#   setup.sh demo      also prints the Python that has the packages
+#   setup.sh develop   also makes the environments "newest" and "debian" under $CACHE
+set -euo pipefail
+here=$(dirname "$0")
+exec 3>&1 1>&2
+
+system_python=/usr/bin/python3
+python_packages=(python3-numpy python3-scipy python3-pywt python3-matplotlib)
+missing=()
+
+has() { command -v "$1" > /dev/null; }
+has_packages() { "$1" -c 'import numpy, scipy, pywt, matplotlib' 2> /dev/null; }
+
+install_missing() {
+    [ ${#missing[@]} -gt 0 ] || return 0
+    if ! has apt-get; then
+        echo "Please install GRASS 8.2 or later with its development files, Subversion, git, and"
+        echo "Python 3.10 or later with NumPy, SciPy, PyWavelets and Matplotlib."
+        echo "By their names in Debian, these are missing: ${missing[*]}"
+        exit 1
+    fi
+    echo "Installing ${missing[*]}"
+    local root=()
+    [ "$(id -u)" = 0 ] || root=(sudo)
+    "${root[@]}" apt-get update -qq
+    "${root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" > /dev/null
+}
+
+# environment NAME PYTHON [VENV OPTION]: make it, unless it has these requirements already.
+environment() {
+    local folder=$CACHE/$1
+    cmp -s "$here/requirements.txt" "$folder/requirements.txt" && "$folder/bin/python" -c '' && return 0
+    echo "Making the Python environment $folder"
+    "$2" -m venv --clear "${@:3}" "$folder"
+    # Hold on to a NumPy and a SciPy that the environment inherits.
+    "$folder/bin/pip" freeze | { grep -iE '^(numpy|scipy)==' || true; } > "$folder/kept.txt"
+    "$folder/bin/pip" install -q -r "$here/requirements.txt" -c "$folder/kept.txt"
+    cp "$here/requirements.txt" "$folder/"
+}
+
+has grass || missing+=(grass-core)
+has grass && [ -d "$(grass --config path)/include/Make" ] || missing+=(grass-dev)
+has svn || missing+=(subversion)
+has git || missing+=(git)
+has gdal_translate || [ "$1" = demo ] || missing+=(gdal-bin)
+has gcc || missing+=(gcc)
+
+if [ "$1" = demo ]; then
+    python=$(command -v python3 || true)
+    if ! has_packages "$python"; then
+        python=$system_python
+        has_packages "$python" || missing+=("${python_packages[@]}")
+    fi
+    # Without package lists, the sample scene cannot be fetched.
+    if [ -z "${PAN:-}" ] && [ ! -d "$CACHE/landsat" ] && has apt-get; then
+        apt-cache show r-cran-satellite > /dev/null 2>&1 || missing+=(dpkg)
+    fi
+elif has apt-get; then
+    has_packages $system_python || missing+=("${python_packages[@]}")
+    $system_python -c 'import ensurepip' 2> /dev/null || missing+=(python3-venv)
+    has localedef && [ -e /usr/share/i18n/locales/de_DE ] || missing+=(locales)
+fi
+install_missing
+
+version=$(grass --config version)
+if [ "$(printf '8.2\n%s\n' "$version" | sort -V | head -n 1)" != 8.2 ]; then
+    echo "This is GRASS $version, and i.fusion needs 8.2 or later (Debian 12, Ubuntu 24.04)."
+    exit 1
+fi
+
+if [ "$1" = demo ]; then
+    echo "$python" >&3
+else
+    environment newest python3
+    if has_packages $system_python; then
+        environment debian $system_python --system-site-packages
+    fi
+fi
