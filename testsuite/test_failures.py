@@ -33,13 +33,13 @@ def inputs(gis):
 
 
 def family_when(process, ready):
-    """Wait until a child's command line is ready, and return it with all the children."""
+    """Wait for a child that is ready, and return it with all the children, oldest first."""
     while process.poll() is None:
         with suppress(psutil.Error):
             children = psutil.Process(process.pid).children(recursive=True)
             for child in children:
                 if ready(child, " ".join(child.cmdline())):
-                    return child, children
+                    return child, sorted(children, key=lambda own: (own.create_time(), own.pid))
         time.sleep(0.002)
     pytest.fail(f"The run ended too early: {process.communicate()[1]}")
 
@@ -49,7 +49,7 @@ def is_reading(child, command):
 
 
 def is_writing(child, command):
-    return "gis.writer" in command
+    return any("/database-" in file.path for file in child.open_files())
 
 
 def assert_all_gone(children):
@@ -105,11 +105,7 @@ def test_a_killed_process(gis, inputs, victim):
     process = gis.start("i.fusion.hermite", "--o", **inputs)
     child, children = family_when(process, is_reading if "reader" in victim else is_writing)
     if "worker" in victim:
-        child = (
-            child.parent()
-            if "reader" in victim
-            else next(c for c in children if c.cmdline() == c.parent().cmdline())
-        )
+        child = child.parent() if "reader" in victim else children[0]
     child.kill()
     assert_failed_cleanly(gis, process, children, before)
 

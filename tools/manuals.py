@@ -10,7 +10,10 @@ from pathlib import Path
 import markdown
 
 ROOT = Path(__file__).resolve().parents[1]
-_OVERVIEW = "<!-- meta page description: i.fusion: image fusion and its quality -->\n"
+_OVERVIEW = (
+    "<!-- meta page name: i.fusion -->\n"
+    "<!-- meta page name description: Image fusion, and the indices that judge it -->\n"
+)
 
 
 def sources() -> list[Path]:
@@ -19,7 +22,9 @@ def sources() -> list[Path]:
 
 def render(source: Path) -> str:
     html = markdown.markdown(
-        source.read_text(encoding="utf-8"), extensions=["fenced_code", "tables"]
+        source.read_text(encoding="utf-8"),
+        extensions=["fenced_code", "tables"],
+        output_format="html",
     )
     html = re.sub(r'href="([\w.]+)\.md"', r'href="\1.html"', html)
     html = re.sub(
@@ -28,7 +33,9 @@ def render(source: Path) -> str:
         html,
         flags=re.S,
     )
-    html = html.replace("<table>", '<table border="1" cellpadding="4" cellspacing="0">')
+    html = html.replace(
+        "<table>", '<table border="1" cellpadding="4" cellspacing="0" style="margin: 1em 0">'
+    )
     # GRASS's pages declare no encoding that holds more than ASCII.
     html = html.encode("ascii", "xmlcharrefreplace").decode()
     header = _OVERVIEW if source.parent == ROOT else ""

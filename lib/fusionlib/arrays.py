@@ -14,7 +14,8 @@ from .engine import fitting
 from .engine.applying import Fusion, band_encodings, check_not_empty
 from .engine.model import Model
 from .engine.recipe import Recipe, ShiftOption
-from .engine.workers import Threads, core_count
+from .engine.threads import Threads
+from .engine.workers import core_count
 from .errors import FusionError, FusionWarning
 from .grid import Array, Grid
 from .images import Images, as_image, as_images, as_sources
@@ -127,5 +128,6 @@ def _convert(result: Array, wanted: np.dtype) -> Array:
     if wanted.kind == "f":
         return result.astype(wanted, copy=False)
     nulls, holds, has = result == INTEGER_NULL, np.iinfo(wanted), np.iinfo(result.dtype)
-    values = np.clip(result, max(holds.min, has.min), min(holds.max, has.max)).astype(wanted)
+    np.clip(result, max(holds.min, has.min), min(holds.max, has.max), out=result)
+    values = result.astype(wanted, copy=False)
     return np.ma.masked_array(values, nulls) if nulls.any() else values

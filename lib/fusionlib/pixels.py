@@ -62,7 +62,7 @@ class Encoding:
     low: float = -math.inf
     high: float = math.inf
 
-    def empty(self, shape: tuple[int, int]) -> Array:
+    def empty(self, shape: tuple[int, ...]) -> Array:
         return np.empty(shape, CELL_TYPES[self.cell_type])
 
     def store(self, values: Array, valid: Array | None, target: Array) -> None:

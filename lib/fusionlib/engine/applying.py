@@ -87,7 +87,7 @@ class Fusion:
 
     def array(self, window: Window, workers: Workers) -> Array:
         """Return a whole window in memory. All layers must have one cell type."""
-        result = np.stack([encoding.empty(window.shape) for encoding in self.encodings])
+        result = self.encodings[0].empty((len(self.encodings), *window.shape))
         blocks = self.tiling.blocks(window)
         for block, layers in zip(blocks, workers.map(self, blocks, 1)):
             result[block.within(window)] = layers

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import math
 import os
+import zlib
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -119,4 +119,4 @@ class Model:
 def _checksum(content: dict[str, Any]) -> str:
     """Digest the values, not their spelling: layout, key order and 1 or 1.0 do not matter."""
     values = json.loads(json.dumps(content), parse_int=float, parse_float=lambda x: float(x) + 0.0)
-    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
+    return f"{zlib.crc32(json.dumps(values, sort_keys=True).encode()):08x}"

@@ -1,26 +1,22 @@
 """Workers on this machine's cores.
 
-Each has a pipe of its own and a process group of its own. With the standard pools' shared queue,
-a worker killed while it sends can hang the run, and the programs it started outlive it.
+With the standard pools' shared queue, a worker killed while it sends can hang the run, and the
+programs it started outlive it.
 """
 
 from __future__ import annotations
 
 import contextlib
 import ctypes
-import multiprocessing
 import os
-import signal
-import threading
-import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from multiprocessing.connection import Connection, wait
-from multiprocessing.process import BaseProcess
 from typing import Any
 
 from ..errors import FusionError
-from ..signals import STOP_SIGNALS, uninterrupted
+from ..signals import uninterrupted
+from .child import Child
 from .workers import R, T, Workers
 
 _AHEAD = 4  # tasks for each worker that may be done before an earlier one is
@@ -29,37 +25,22 @@ _AHEAD = 4  # tasks for each worker that may be done before an earlier one is
 class Processes(Workers):
     def __init__(self, count: int, on_progress: Callable[[float], None] | None = None) -> None:
         super().__init__(count, on_progress)
-        self._workers: dict[Connection, BaseProcess] = {}
+        self._children: list[Child] = []
 
     def close(self) -> None:
-        for process in self._workers.values():
-            assert process.pid is not None
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)
-        for process in self._workers.values():
-            process.join()
-        self._workers.clear()
-
-    def _start(self) -> None:
-        forking = multiprocessing.get_context("fork")
-        ours, theirs = forking.Pipe()
-        process = forking.Process(target=_serve, args=(theirs, os.getpid()), daemon=True)
-        with uninterrupted():
-            process.start()
-            assert process.pid is not None
-            os.setpgid(process.pid, process.pid)
-            self._workers[ours] = process
-        theirs.close()
+        while self._children:
+            self._children.pop().kill()
 
     def _results(self, function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-        while len(self._workers) < min(self.count, len(items)):
-            self._start()
+        while len(self._children) < min(self.count, len(items)):
+            with uninterrupted():
+                self._children.append(Child(_serve))
         busy: dict[Any, int] = {}
         finished: dict[int, R] = {}
         sent = given = 0
         while given < len(items):
             with _alive():
-                for pipe in self._workers:
+                for pipe in (child.pipe for child in self._children):
                     if pipe not in busy and sent < min(len(items), given + _AHEAD * self.count):
                         pipe.send((function, items[sent]))
                         busy[pipe] = sent
@@ -87,10 +68,7 @@ def _alive() -> Iterator[None]:
         ) from error
 
 
-def _serve(pipe: Connection, parent: int) -> None:
-    for number in STOP_SIGNALS:
-        signal.signal(number, signal.SIG_DFL)
-    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+def _serve(pipe: Connection) -> None:
     _keep_freed_memory()
     os.nice(5)  # those who write the results are the bottleneck, so they go first
     while True:
@@ -101,12 +79,6 @@ def _serve(pipe: Connection, parent: int) -> None:
             pipe.send((False, error))
         except Exception:
             pipe.send((False, RuntimeError(f"in a worker:\n{traceback.format_exc()}")))
-
-
-def _die_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.2)
-    os.killpg(os.getpid(), signal.SIGKILL)
 
 
 def _keep_freed_memory() -> None:

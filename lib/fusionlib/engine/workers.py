@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
 from typing import Any, TypeVar
 
@@ -52,14 +51,3 @@ class Workers:
 
     def _results(self, function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
         return map(function, items)
-
-
-class Threads(Workers):
-    """For arrays in memory, which threads share. NumPy releases the GIL while it computes."""
-
-    def _results(self, function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-        if min(self.count, len(items)) <= 1:
-            yield from map(function, items)
-            return
-        with ThreadPoolExecutor(self.count) as pool:
-            yield from pool.map(function, items)

@@ -36,6 +36,18 @@ class Mapset:
     def name(self) -> str:
         return self.path.name
 
+    def enter(self) -> None:
+        """Point this process at a namesake of its mapset in another database, and its region."""
+        lib, grid = native.library(), self.region
+        lib.G_setenv_nogisrc(b"GISDBASE", bytes(self.path.parents[1]))
+        head = native.CellHead(proj=self.projection, zone=self.zone, rows=grid.rows, cols=grid.cols)
+        head.north, head.south, head.east, head.west = grid.north, grid.south, grid.east, grid.west
+        head.rows3, head.cols3, head.depths, head.top, head.tb_res = grid.rows, grid.cols, 1, 1, 1
+        head.ns_res = head.ns_res3 = grid.ns_res
+        head.ew_res = head.ew_res3 = grid.ew_res
+        lib.G_set_window(ctypes.byref(head))
+        lib.Rast_set_window(ctypes.byref(head))
+
     def region_text(self, grid: Grid) -> str:
         """Return a grid as GRASS_REGION, which sets one process's region and touches no file."""
         edges = {"north": grid.north, "south": grid.south, "east": grid.east, "west": grid.west}

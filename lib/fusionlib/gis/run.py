@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import grass.script as gs
 
-from ..engine.cluster import Cluster
 from ..engine.processes import Processes
 from ..engine.workers import Workers, core_count
 from ..errors import FusionError
@@ -41,6 +40,8 @@ def running(mapset: Mapset, options: Mapping[str, str], worker_megabytes: float)
             cleanup.callback(scratch.remove)
         results = Transaction(scratch)
         if "scheduler" in options:
+            from ..engine.cluster import Cluster  # rarely needed, and slow to load
+
             workers: Workers = Cluster(
                 options["scheduler"], [gs.__path__[0] + "/../.."], messages.progress
             )

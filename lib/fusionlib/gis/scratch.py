@@ -6,12 +6,12 @@ import contextlib
 import os
 import shutil
 import socket
-import uuid
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..errors import FusionError
+from ..grid import Grid
 from .mapset import Mapset
 
 _SESSION_VARIABLES = (
@@ -41,7 +41,7 @@ class Scratch:
             owner = folder.name.removeprefix(f"{prefix}.").partition(".")[0]
             if owner.isdigit() and not _is_running(int(owner)):  # it was killed outright
                 cls(folder, mapset, session).remove()
-        path = mapset.path / ".tmp" / f"{prefix}.{os.getpid()}.{uuid.uuid4().hex[:8]}"
+        path = mapset.path / ".tmp" / f"{prefix}.{os.getpid()}.{os.urandom(4).hex()}"
         path.mkdir(parents=True)
         return cls(path, mapset, session)
 
@@ -52,24 +52,28 @@ class Scratch:
                 f"A worker on {socket.gethostname()} does not see <{self.mapset.path}>: "
                 "all workers must share the GRASS database, at the same path"
             )
-        return self.path / f"{kind}-{uuid.uuid4().hex}"
+        return self.path / f"{kind}-{os.urandom(12).hex()}"
 
-    def environment(self, mapset: Path, region: str) -> dict[str, str]:
+    def environment(self, region: Grid) -> dict[str, str]:
         """Return the environment of a GRASS program, on any machine that shares the database."""
-        gisrc = self.new_path("gisrc")
+        gisrc, mapset = self.new_path("gisrc"), self.mapset.path
         database, location = mapset.parents[1], mapset.parent.name
         settings = f"GISDBASE: {database}\nLOCATION_NAME: {location}\nMAPSET: {mapset.name}\n"
         gisrc.write_bytes(os.fsencode(settings))
-        own = {"GISRC": str(gisrc), "GRASS_REGION": region, "GRASS_SKIP_MAPSET_OWNER_CHECK": "1"}
+        own = {
+            "GISRC": str(gisrc),
+            "GRASS_REGION": self.mapset.region_text(region),
+            "GRASS_SKIP_MAPSET_OWNER_CHECK": "1",
+        }
         environment = {**os.environ, **self.session, **own}
         environment.pop("WIND_OVERRIDE", None)
         return environment
 
-    def new_mapset(self) -> Path:
+    def new_mapset(self, region: Grid) -> Mapset:
         """Make an empty mapset, named like the user's, that nobody else sees."""
         path = self.new_path("database") / self.mapset.path.parent.name / self.mapset.name
         path.mkdir(parents=True)
-        return path
+        return replace(self.mapset, path=path, region=region)
 
     @contextlib.contextmanager
     def claiming_temporary_files(self, pid: int) -> Iterator[None]:

@@ -64,8 +64,7 @@ def stage(requests: Sequence[Request], scratch: Scratch, workers: Workers) -> li
 
 def _read(task: tuple[Scratch, Request, Window]) -> Chunk:
     scratch, request, window = task
-    region = scratch.mapset.region_text(request.grid.part(window))
-    environment, path = scratch.environment(scratch.mapset.path, region), scratch.new_path("input")
+    environment, path = scratch.environment(request.grid.part(window)), scratch.new_path("input")
     with _ONE_AT_A_TIME, scratch.claiming_temporary_files(os.getpid()):
         try:
             cells = garray.array(request.name, null="nan", dtype=request.dtype, env=environment)

@@ -1,8 +1,6 @@
-"""A program that writes maps row by row into the mapset in GISRC, over GRASS_REGION.
+"""Writing maps row by row through GRASS's library, in a process that does nothing else.
 
-It runs apart because GRASS's library exits on an error and holds one region a process. Its input
-is pickles: a Job, a Strip for each band of rows from the top, then None. It answers each strip
-with one byte. It does without NumPy, to start fast.
+The library exits on an error, and holds one mapset and one region for the whole process.
 """
 
 from __future__ import annotations
@@ -11,10 +9,12 @@ import ctypes
 import os
 import pickle
 import sys
+from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import NamedTuple
 
 from . import native
+from .mapset import Mapset
 from .newmap import NewMap
 
 _ROWS = 8
@@ -22,12 +22,29 @@ _ROWS = 8
 
 class Job(NamedTuple):
     command: str
+    mapset: Mapset  # an empty one, whose region is the maps' grid
     maps: list[tuple[NewMap, int]]  # each with the bytes per cell of the maps before it in a piece
 
 
 class Strip(NamedTuple):
     rows: int
     pieces: list[tuple[str, int]]  # files from west to east, each with its columns
+
+
+def write_maps(job: Job, strips: Iterable[Strip]) -> None:
+    """Write all strips, from the top. The process is left in the job's mapset."""
+    lib = native.library()
+    job.mapset.enter()
+    descriptors = [
+        lib.Rast_open_new(new.name.encode(), native.MAP_TYPES.index(new.cell_type))
+        for new, _ in job.maps
+    ]
+    for strip in strips:
+        for descriptor, (new, skip) in zip(descriptors, job.maps):
+            _put_rows(descriptor, new, skip, strip)
+    for descriptor, (new, _) in zip(descriptors, job.maps):
+        lib.Rast_close(descriptor)
+        new.write_metadata(job.command)
 
 
 def _put_rows(descriptor: int, new: NewMap, skip: int, strip: Strip) -> None:
@@ -60,21 +77,5 @@ def _put_rows(descriptor: int, new: NewMap, skip: int, strip: Strip) -> None:
 
 
 def main() -> None:
-    lib, requests = native.library(), sys.stdin.buffer
-    job: Job = pickle.load(requests)
-    descriptors = [
-        lib.Rast_open_new(new.name.encode(), native.MAP_TYPES.index(new.cell_type))
-        for new, _ in job.maps
-    ]
-    while strip := pickle.load(requests):
-        for descriptor, (new, skip) in zip(descriptors, job.maps):
-            _put_rows(descriptor, new, skip, strip)
-        sys.stdout.buffer.write(b".")
-        sys.stdout.buffer.flush()
-    for descriptor, (new, _) in zip(descriptors, job.maps):
-        lib.Rast_close(descriptor)
-        new.write_metadata(job.command)
-
-
-if __name__ == "__main__":
-    main()
+    """Write a job and its strips, pickled on standard input."""
+    write_maps(*pickle.load(sys.stdin.buffer))

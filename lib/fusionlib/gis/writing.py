@@ -10,22 +10,26 @@ import subprocess
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, groupby
+from multiprocessing.connection import Connection
 from pathlib import Path
 
+from ..engine.child import Child
 from ..engine.workers import Workers
 from ..errors import FusionError
 from ..grid import Array, Grid, Window
 from ..signals import uninterrupted
 from .newmap import NewMap
 from .scratch import Scratch
-from .writer import Job, Strip
+from .writer import Job, Strip, write_maps
 
 _MAPS_PER_WRITER = 200  # each holds two files open, and 1024 is a common limit
 _STRIPS_AHEAD = 2
+
+Share = list[tuple[NewMap, int]]  # one writer's maps, as in Job
 
 
 @dataclass(frozen=True)
@@ -47,17 +51,23 @@ def write(output: Output, scratch: Scratch, workers: Workers) -> dict[str, Path]
     count = len(output.maps)
     writers = max(min(workers.count, count), math.ceil(count / _MAPS_PER_WRITER))
     placed = list(zip(output.maps, accumulate((new.itemsize for new in output.maps), initial=0)))
+    shares = [placed[first::writers] for first in range(writers)]
     command = shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
-    jobs = [Job(command, placed[first::writers]) for first in range(writers)]
-    region = scratch.mapset.region_text(output.grid.part(output.blocks[0] | output.blocks[-1]))
+    new_job = partial(
+        _new_job, scratch, command, output.grid.part(output.blocks[0] | output.blocks[-1])
+    )
     task = partial(_save_block, output.compute, scratch)
     if workers.are_remote:
         strips = list(_strips(output.blocks, workers.map(task, output.blocks, 0.6)))
-        mapsets = list(workers.map(partial(_write_all, scratch, region, strips), jobs, 1))
+        jobs = list(workers.map(partial(_write_apart, scratch, new_job, strips), shares, 1))
     else:
-        pieces = workers.map(task, output.blocks, 1)
-        mapsets = _stream(scratch, region, _strips(output.blocks, pieces), jobs)
-    return {new.name: mapset for job, mapset in zip(jobs, mapsets) for new, _ in job.maps}
+        jobs = list(map(new_job, shares))
+        _stream(_strips(output.blocks, workers.map(task, output.blocks, 1)), jobs)
+    return {new.name: job.mapset.path for job in jobs for new, _ in job.maps}
+
+
+def _new_job(scratch: Scratch, command: str, grid: Grid, maps: Share) -> Job:
+    return Job(command, scratch.new_mapset(grid), maps)
 
 
 def _save_block(
@@ -77,10 +87,10 @@ def _strips(blocks: Sequence[Window], paths: Iterable[str]) -> Iterator[Strip]:
         yield Strip(row[0].shape[0], [(next(pieces), block.shape[1]) for block in row])
 
 
-def _stream(scratch: Scratch, region: str, strips: Iterable[Strip], jobs: list[Job]) -> list[Path]:
+def _stream(strips: Iterable[Strip], jobs: list[Job]) -> None:
     with ExitStack() as stack:
         with uninterrupted():
-            writers = [stack.enter_context(_Writer(scratch, region, job)) for job in jobs]
+            writers = [stack.enter_context(_Writer(job)) for job in jobs]
         pending: deque[Strip] = deque()
         for strip in strips:
             pending.append(strip)
@@ -93,86 +103,85 @@ def _stream(scratch: Scratch, region: str, strips: Iterable[Strip], jobs: list[J
                     os.unlink(path)
         for writer in writers:
             writer.send(None)
-        return [writer.result() for writer in writers]
-
-
-def _write_all(scratch: Scratch, region: str, strips: list[Strip], job: Job) -> Path:
-    with _Writer(scratch, region, job) as writer:
-        for strip in strips:
-            writer.send(strip)
-            writer.await_strip()
-        writer.send(None)
-        return writer.result()
+        for writer in writers:
+            writer.finish()
 
 
 class _Writer:
-    """One run of writer.py."""
+    """A child process that writes strips as it is sent them, and answers each."""
 
-    def __init__(self, scratch: Scratch, region: str, job: Job) -> None:
-        self._mapset, self._job = scratch.new_mapset(), job
-        environment = scratch.environment(self._mapset, region)
-        environment |= {
-            "PYTHONPATH": str(Path(__file__).parents[2]),
-            "GRASS_MESSAGE_FORMAT": "plain",
-        }
-        program = f"from {__package__}.writer import main; main()"
-        self._process = subprocess.Popen(
-            [sys.executable, "-S", "-c", program],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            cwd=self._mapset,
-            env=environment,
-            restore_signals=False,  # a file-size limit then gives an error that can be told
-            start_new_session=True,
-        )
-        assert self._process.stdin and self._process.stdout
-        self._requests, self._answers = self._process.stdin, self._process.stdout
-        self.send(job)
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._complaints, stderr = os.pipe()
+        self._child = Child(partial(_serve, job, stderr))
+        os.close(stderr)
 
     def __enter__(self) -> _Writer:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._process.kill()
-        self._process.wait()
-        self._answers.close()
-        with suppress(BrokenPipeError):
-            self._requests.close()
+        self._child.kill()
+        os.close(self._complaints)
 
-    def send(self, request: Job | Strip | None) -> None:
+    def send(self, strip: Strip | None) -> None:
         try:
-            self._requests.write(pickle.dumps(request))
-            self._requests.flush()
-        except BrokenPipeError:
-            raise self._failure(self._answers.read()) from None
+            self._child.pipe.send(strip)
+        except OSError:
+            self.finish()
 
     def await_strip(self) -> None:
-        answer = self._answers.read(1)
-        if answer != b".":
-            self._process.kill()
-            raise self._failure(answer + self._answers.read())
+        try:
+            self._child.pipe.recv()
+        except (EOFError, OSError):
+            self.finish()
 
-    def result(self) -> Path:
-        """Wait for the maps. GRASS only warns of some failed writes, and is silent on others."""
-        complaints = self._answers.read().lstrip(b".")
-        small_files = [
-            self._mapset / element / new.name
-            for new, _ in self._job.maps
-            for element in ("cellhd", "cats", "colr", "hist")
-        ] + [
-            path
-            for path in self._mapset.glob("cell_misc/*/*")
-            if path.name not in ("range", "f_range", "stats")
-        ]
-        if self._process.wait() or complaints or not all(p.stat().st_size for p in small_files):
-            raise self._failure(complaints)
-        return self._mapset
+    def finish(self) -> None:
+        complaints = b"".join(iter(partial(os.read, self._complaints, 4096), b""))
+        _check_written(self._job, self._child.wait(), complaints)
 
-    def _failure(self, complaints: bytes) -> FusionError:
-        lines = complaints.lstrip(b".").decode(errors="replace").strip().splitlines()
-        cause = lines[-1].removeprefix("ERROR: ") if lines else "a writer died or the disk is full"
-        return FusionError(
-            f"The results could not be written ({cause}): "
-            "check the free space in the mapset. Nothing was changed"
-        )
+
+def _serve(job: Job, stderr: int, pipe: Connection) -> None:
+    def strips() -> Iterator[Strip]:
+        while strip := pipe.recv():
+            yield strip
+            pipe.send(None)
+
+    os.dup2(stderr, sys.stderr.fileno())
+    write_maps(job, strips())
+
+
+def _write_apart(
+    scratch: Scratch, new_job: Callable[[Share], Job], strips: list[Strip], maps: Share
+) -> Job:
+    """Write in a new program, as a Dask worker has threads and must not fork."""
+    job = new_job(maps)
+    program = (
+        f"import sys; sys.path[:] = {sys.path!r}; from {__package__}.writer import main; main()"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program],
+        input=pickle.dumps((job, strips)),
+        stderr=subprocess.PIPE,
+        env=scratch.environment(job.mapset.region),
+    )
+    _check_written(job, done.returncode, done.stderr)
+    return job
+
+
+def _check_written(job: Job, status: int | None, complaints: bytes) -> None:
+    """GRASS only warns of some failed writes, and says nothing of its small files."""
+    folder, may_be_empty = job.mapset.path, ("range", "f_range", "stats")
+    small = [
+        folder / part / new.name
+        for new, _ in job.maps
+        for part in ("cellhd", "cats", "colr", "hist")
+    ]
+    small += [path for path in folder.glob("cell_misc/*/*") if path.name not in may_be_empty]
+    if status == 0 and not complaints and all(path.stat().st_size for path in small):
+        return
+    words = " ".join(complaints.decode(errors="replace").replace("ERROR:", "").split())
+    cause = words[-200:] or "a writer died or the disk is full"
+    raise FusionError(
+        f"The results could not be written ({cause}): "
+        "check the free space in the mapset. Nothing was changed"
+    )

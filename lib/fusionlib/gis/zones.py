@@ -74,7 +74,7 @@ class Zones:
         scratch = run.scratch
         name = "tmp_i_fusion_" + scratch.new_path("zones").name.partition("-")[2]
         run.cleanup.callback(remove_map, scratch.mapset, name)
-        environment = scratch.environment(scratch.mapset.path, scratch.mapset.region_text(grid))
+        environment = scratch.environment(grid)
         process = gs.start_command(
             "v.to.rast", input=self.vector, layer=self.layer, type="area", use="cat",
             output=name, quiet=True, env=environment,

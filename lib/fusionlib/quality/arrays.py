@@ -7,7 +7,8 @@ from itertools import chain, islice
 
 from numpy.typing import ArrayLike
 
-from ..engine.workers import Threads, core_count
+from ..engine.threads import Threads
+from ..engine.workers import core_count
 from ..grid import Grid
 from ..images import Image, Images, as_image, as_images, as_sources
 from ..scene.layout import Band

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from .. import limits
 from ..errors import FusionError, check_between
@@ -19,14 +18,12 @@ from .base import Shape, Transform
 @cache
 def binomial_filters(window: int) -> Array:
     """Return b_n for n = 0..N: 2^-N sqrt(C(N, n)) times the terms of (1 - z)^n (1 + z)^(N - n)."""
-    return np.array(
-        [
-            polynomial.polymul(
-                polynomial.polypow([1, -1], n), polynomial.polypow([1, 1], window - n)
-            )
-            * (math.sqrt(math.comb(window, n)) / 2**window)
-            for n in range(window + 1)
-        ]
+    rows = [
+        reduce(np.convolve, [[1, -1]] * n + [[1, 1]] * (window - n), np.ones(1))
+        for n in range(window + 1)
+    ]
+    return (
+        np.array([row * math.sqrt(math.comb(window, n)) for n, row in enumerate(rows)]) / 2**window
     )
 
 
