@@ -182,7 +182,7 @@
 # % guisection: Large scenes
 # %end
 
-# %option G_OPT_F_INPUT
+# %option G_OPT_F_BIN_INPUT
 # % key: model
 # % required: no
 # % description: Model file to apply instead of fitting, so that sheets join without seams

@@ -52,14 +52,16 @@
 
 # %option
 # % key: order
-# % type: integer
+# % type: string
+# % key_desc: d
 # % description: Highest total order d, at most 2N. Default: 2N
 # % guisection: Method
 # %end
 
 # %option
 # % key: step
-# % type: integer
+# % type: string
+# % key_desc: T
 # % description: Step T between windows, at most N (1: undecimated). Default: N
 # % guisection: Method
 # %end
@@ -67,7 +69,7 @@
 # %option
 # % key: levels
 # % type: integer
-# % options: 1-8
+# % options: 1,2,3,4,5,6,7,8
 # % description: Number of levels. Default: one for each octave of the ratio
 # % guisection: Method
 # %end
@@ -224,7 +226,7 @@
 # % guisection: Large scenes
 # %end
 
-# %option G_OPT_F_INPUT
+# %option G_OPT_F_BIN_INPUT
 # % key: model
 # % required: no
 # % description: Model file to apply instead of fitting, so that sheets join without seams

@@ -119,7 +119,8 @@
 
 # %option
 # % key: size
-# % type: integer
+# % type: string
+# % key_desc: cells
 # % label: Side of the box, an odd number of pan cells (chavez, hfm)
 # % description: Default: 5 for chavez, and just above the ratio for hfm
 # % guisection: Method
@@ -169,25 +170,6 @@
 # % label: Sensor's gain at the bands' Nyquist frequency (hfm)
 # % description: One value, or one for each band. Default: 0.3
 # % guisection: Method
-# %end
-
-# %option
-# % key: trim
-# % type: double
-# % description: Band cells to take off each side of the result
-# % guisection: Output
-# %end
-
-# %flag
-# % key: c
-# % description: Copy the bands' colours (always done)
-# % guisection: Output
-# %end
-
-# %flag
-# % key: a
-# % description: Align to the pan (always done)
-# % guisection: Output
 # %end
 
 # %option G_OPT_I_SUBGROUP
@@ -245,6 +227,25 @@
 # % guisection: Output
 # %end
 
+# %option
+# % key: trim
+# % type: double
+# % description: Band cells to take off each side of the result
+# % guisection: Output
+# %end
+
+# %flag
+# % key: c
+# % description: Copy the bands' colours (always done)
+# % guisection: Output
+# %end
+
+# %flag
+# % key: a
+# % description: Align to the pan (always done)
+# % guisection: Output
+# %end
+
 # %option G_OPT_M_NPROCS
 # % answer: 0
 # % description: Number of worker processes (0: one for each core)
@@ -265,7 +266,7 @@
 # % guisection: Large scenes
 # %end
 
-# %option G_OPT_F_INPUT
+# %option G_OPT_F_BIN_INPUT
 # % key: model
 # % required: no
 # % description: Model file to apply instead of fitting, so that sheets join without seams

@@ -78,7 +78,7 @@
 # %option
 # % key: levels
 # % type: integer
-# % options: 1-8
+# % options: 1,2,3,4,5,6,7,8
 # % description: Number of levels. Default: one for each octave of the ratio
 # % guisection: Method
 # %end
@@ -214,7 +214,7 @@
 # % guisection: Large scenes
 # %end
 
-# %option G_OPT_F_INPUT
+# %option G_OPT_F_BIN_INPUT
 # % key: model
 # % required: no
 # % description: Model file to apply instead of fitting, so that sheets join without seams

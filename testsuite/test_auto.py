@@ -109,3 +109,17 @@ def test_the_module_tells_and_records_what_it_found(gis):
     told = gis.run("i.fusion.auto", "--o", **inputs, shift="-1.5,0.5", mtf=0.2).stderr
     assert "shift=-1.5,0.5" in told
     assert "mtf=0.20" in told
+
+
+def test_jagged_bands_are_noticed_and_leave_no_ripples():
+    # Each cell of these bands was sensed up to a cell of the pan away from its place.
+    offsets = np.random.RandomState(0).randint(-1, 2, (2, 64, 64))
+    rows, cols = np.indices((64, 64)) * 4 + 1.5 + offsets
+    blurred = ndimage.gaussian_filter(MADE.truth, (0, 1.7, 1.7))
+    jagged = MADE.but(
+        bands=[ndimage.map_coordinates(band, (rows, cols), mode="nearest") for band in blurred]
+    )
+    assert MADE.fit("auto").parameters["jitter"][0] == 0
+    assert jagged.fit("auto").parameters["jitter"][0] == pytest.approx(offsets.std() / 4, abs=0.07)
+    ours, plain = (rmse(jagged.fuse(name).mean(axis=0), MADE.pan) for name in ("auto", "glp"))
+    assert ours < 0.8 * plain

@@ -81,3 +81,20 @@ def test_a_large_scene_is_sampled_and_says_so(gis):
     assert "sampled" in gis.run("i.fusion.compare", **inputs, methods="gsa").stdout
     whole = gis.json("i.fusion.compare", **gis.load(made), methods="gsa")
     assert ranking["methods"][0]["ergas"] == pytest.approx(whole["methods"][0]["ergas"], rel=0.15)
+
+
+def test_two_small_fields_far_apart_are_found(gis):
+    field, grid = scene(96, 2), unit_grid(2600)
+
+    def placed(image):
+        side = len(image)
+        whole = np.full((side * 2600 // 96,) * 2, np.nan, "f4")
+        whole[:side, :side] = whole[-side:, -side:] = image
+        return whole
+
+    inputs = gis.load(
+        Scene(placed(field.pan), list(map(placed, field.bands)), grid, [grid.coarser(2, 2)] * 3)
+    )
+    ranking = gis.json("i.fusion.compare", **inputs, methods="gsa", report="page.html")
+    assert (ranking["winner"], ranking["sampled"]) == ("gsa", True)
+    assert "falling back" not in gis.run("i.fusion.auto", **inputs).stderr

@@ -9,7 +9,7 @@ import sewar
 
 import literal
 from fusionlib import assess
-from fusionlib.quality import pair
+from fusionlib.quality import tasks
 from literal import q_index
 from scenes import ground, scene
 
@@ -181,5 +181,5 @@ def test_the_size_of_the_blocks_moves_no_figure(monkeypatch):
     fused = made.fuse("gs")
     fused[:, 100:130, 90:200] = np.nan
     whole = assess(fused, bands=made.bands, pan=made.pan)
-    monkeypatch.setattr(pair, "_VALUES", 1)
+    monkeypatch.setattr(tasks, "_VALUES", 1)
     assert numbers(assess(fused, bands=made.bands, pan=made.pan)) == pytest.approx(numbers(whole))

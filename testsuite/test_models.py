@@ -102,3 +102,11 @@ def test_sheets_fused_by_separate_jobs_equal_the_whole(gis, module):
     mosaic = gis.get(*(f"{name}.mosaic" for name in inputs["msx"]))
     np.testing.assert_allclose(mosaic, gis.fused(module, inputs, shift="0.4,-0.3"), rtol=1e-6)
     gis.refused(module, pan="pan", msx="b1,b2", model="model.json", saying="3 bands, not 2")
+
+
+def test_a_count_may_be_written_with_a_point(tmp_path):
+    model = MADE.fit("atrous")
+    (tmp_path / "model.json").write_text(json.dumps(json.loads(model.to_json(), parse_int=float)))
+    np.testing.assert_array_equal(
+        MADE.fuse(None, model=Model.load(tmp_path / "model.json")), MADE.fuse("atrous")
+    )

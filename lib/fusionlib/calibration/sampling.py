@@ -27,7 +27,10 @@ def choose_windows(fitting: Fitting) -> list[Window]:
     if len(candidates) <= WINDOWS:
         return candidates
     found = fitting.sample(_texture, candidates, 0)
-    scores = dict(found.parts) if found else {}
+    if found is None or len(found.parts) < WINDOWS:  # the data lie mostly between them
+        largest = sorted(fitting.survey.patches, key=lambda patch: patch.size, reverse=True)
+        return largest[:WINDOWS]
+    scores = dict(found.parts)
     best = sorted(scores, key=scores.__getitem__, reverse=True)[: max(len(scores) // 2, WINDOWS)]
     return spaced([window for window in candidates if window in best], WINDOWS)
 

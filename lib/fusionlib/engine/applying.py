@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ..grid import Array, Window
 from ..pixels import Encoding, Storage, natural_range
 from ..scene.scene import Scene

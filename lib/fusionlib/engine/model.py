@@ -85,7 +85,7 @@ class Model:
             f"<{path}> is damaged, edited or not a model file: make it again with save_model="
         )
         try:
-            content = json.loads(Path(path).read_bytes())
+            content = json.loads(Path(path).read_bytes(), parse_float=_number)
         except OSError as error:
             raise FusionError(
                 f"The model file <{path}> cannot be read ({error.strerror}): check its name"
@@ -114,6 +114,12 @@ class Model:
             )
         except (KeyError, TypeError) as error:
             raise damaged from error
+
+
+def _number(text: str) -> float:
+    """Read 2.0 as 2, since some tools write counts that way."""
+    value = float(text)
+    return int(value) if value.is_integer() and abs(value) < 2**31 else value
 
 
 def _checksum(content: dict[str, Any]) -> str:

@@ -19,6 +19,7 @@ from ..quality.reports.pages import comparison_page
 from ..quality.reports.pictures import crop_windows
 from ..quality.reports.text import format_ranking
 from ..quality.wald import Trial
+from ..scene.layout import Layout
 from ..sources import Source
 from .mapset import Mapset
 from .printing import check_destinations, deliver
@@ -30,51 +31,49 @@ _WORKER_MEGABYTES = 120
 _SURROUNDINGS = 384  # pan cells around the report's crop that its methods are fitted on
 
 
+def _entrants(
+    layout: Layout, options: Mapping[str, str]
+) -> tuple[list[Candidate], list[float] | None, list[str]]:
+    """Return the candidates, the gains to reduce by (None: binomially), and any warnings."""
+    asked = options["methods"].split(",") if "methods" in options else None
+    chosen, notes = candidates(asked, layout, options.get("resample"), options.get("shift"))
+    is_told = "mtf" in options or "sensor" in options
+    if options.get("reduction") == "binomial":
+        if is_told:
+            raise FusionError("reduction=binomial has no gain to set: leave mtf= and sensor= out")
+        return chosen, None, notes
+    mtf = list(map(float, options["mtf"].split(","))) if "mtf" in options else None
+    gains = band_gains(layout, mtf, options.get("sensor"))
+    if is_told:
+        chosen = [candidate.told(gains.values, layout) for candidate in chosen]
+    return chosen, gains.values, notes + ([gains.assumption] if gains.assumption else [])
+
+
 def run(module: str, options: Mapping[str, str], flags: Mapping[str, bool]) -> None:
     mapset = Mapset.current()
     inputs = Inputs.of(mapset, options)
-    layout = inputs.layout
-    asked = options["methods"].split(",") if "methods" in options else None
-    chosen, notes = candidates(asked, layout, options.get("resample"), options.get("shift"))
-    mtf = list(map(float, options["mtf"].split(","))) if "mtf" in options else None
-    gains, reduction = (
-        band_gains(layout, mtf, options.get("sensor")),
-        options.get("reduction", "mtf"),
-    )
-    if mtf or "sensor" in options:
-        if reduction != "mtf":
-            raise FusionError("reduction=binomial has no gain to set: leave mtf= and sensor= out")
-        chosen = [candidate.told(gains.values, layout) for candidate in chosen]
+    chosen, gains, notes = _entrants(inputs.layout, options)
+    index, style = options.get("rank", "ergas"), options.get("format", "plain")
     check_destinations(options)
 
     with running(mapset, options, _WORKER_MEGABYTES) as current:
-        for note in filter(None, [*notes, gains.assumption]):
+        for note in notes:
             current.messages.warning(note)
-        sources, storages = inputs.read(current, 0), [band.storage for band in inputs.bands]
-        trial = Trial.of(
-            layout,
-            sources,
-            storages,
-            inputs.area,
-            gains.values if reduction == "mtf" else None,
-            current.workers,
-        )
+        sources, workers = inputs.read(current, 0), current.workers
+        trial = Trial.of(inputs.layout, sources, inputs.storages, inputs.area, gains, workers)
         if trial.windows:
-            current.messages.info(
-                f"The scene is large: the methods are tried on {trial.windows} sampled windows"
-            )
-        index = options.get("rank", "ergas")
+            current.messages.info(f"The scene is large: {trial.windows} windows are sampled")
         commands = {own.title: _command(own, inputs, options) for own in chosen}
         rows = [
             {**row, "command": commands[row["method"]]}
-            for row in trial.ranking(chosen, index, current.workers)
+            for row in trial.ranking(chosen, index, workers)
         ]
         ranking = {
             "winner": rows[0]["method"],
             "command": rows[0]["command"],
             "rank": index,
             "ratio": trial.layout.ratios[0],
-            "reduction": reduction,
+            "reduction": "mtf" if gains else "binomial",
             "sampled": bool(trial.windows),
             "windows": trial.windows,
             "cells": int(np.count_nonzero(~np.isnan(trial.pan))),
@@ -83,9 +82,7 @@ def run(module: str, options: Mapping[str, str], flags: Mapping[str, bool]) -> N
         if "report" in options:
             deliver(current, options["report"], _page(current, ranking, chosen, inputs, sources))
         current.messages.progress(1)
-        deliver(
-            current, options.get("output"), format_ranking(ranking, options.get("format", "plain"))
-        )
+        deliver(current, options.get("output"), format_ranking(ranking, style))
 
 
 def _command(candidate: Candidate, inputs: Inputs, options: Mapping[str, str]) -> str:
@@ -119,7 +116,7 @@ def _page(
     sources: Sequence[Source],
 ) -> str:
     shown = true_color([band.label for band in inputs.bands])
-    window = crop_windows([sources[0], sources[1]], inputs.area, 1)[0]
+    window = crop_windows(sources, inputs.area, 1)[0]
     crops = current.workers.map(partial(_crop, inputs, sources, shown, window), chosen, 0.9)
     return comparison_page(
         ranking, sources, shown, window, dict(zip((own.title for own in chosen), crops))
@@ -134,7 +131,6 @@ def _crop(
     candidate: Candidate,
 ) -> Array:
     area = window.grown(_SURROUNDINGS) & inputs.area
-    storages = [band.storage for band in inputs.bands]
-    return candidate.fuse(candidate.recipe(inputs.layout), sources, storages, area, window)[0][
-        shown
-    ]
+    recipe = candidate.recipe(inputs.layout)
+    fused, _ = candidate.fuse(recipe, sources, inputs.storages, area, window)
+    return fused[shown]

@@ -12,6 +12,7 @@ from .colors import ColorTable
 from .newmap import NewMap
 from .rasters import Raster
 
+PRODUCTS = {"despeckled": "Despeckled", "edges": "Edges found in"}  # option, and its map's title
 _GREY_SPREAD = 2.5  # standard deviations on each side of the mean
 _LONGEST_VALUE = 400
 
@@ -38,6 +39,18 @@ def fused_map(
         band.label,
         band.units() if method.keeps_units else None,
         band.timestamp(),
+    )
+
+
+def product_map(name: str, product: str, pan: Raster) -> NewMap:
+    """Describe a by-product: the mask of edges, or the radar image again without its speckle."""
+    title, sources = f"{PRODUCTS[product]} {pan.name}", (pan.full_name,)
+    if product == "edges":
+        return NewMap(name, "CELL", title, ColorTable.grey(0, 1), sources)
+    cell_type = "DCELL" if pan.storage.cell_type == "DCELL" else "FCELL"
+    colors = ColorTable.read(*pan.key, rescale=False) or ColorTable.grey(0, 1, rescale=True)
+    return NewMap(
+        name, cell_type, title, colors, sources, (), pan.label, pan.units(), pan.timestamp()
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..engine.fitting import warn_of_fill
 from ..grid import Window
-from ..pixels import working_type
+from ..pixels import Storage, working_type
 from ..scene.layout import Layout
 from ..sources import Source
 from .mapset import Mapset
@@ -36,6 +36,10 @@ class Inputs:
         layout = Layout(pan.grid, tuple(raster.band for raster in bands))
         dtype = working_type((raster.storage for raster in opener.opened), options.get("type"))
         return cls(pan, bands, layout, layout.area(opener.region), opener.nodata, dtype)
+
+    @property
+    def storages(self) -> list[Storage]:
+        return [band.storage for band in self.bands]
 
     def read(self, run: Run, margin: int) -> list[Source]:
         """Return the pan and then the bands, over the area and a margin past the region."""

@@ -73,7 +73,9 @@ def _convert(key: str, value: Any, annotation: str) -> Any:
             raise ValueError(value)
         if kind == "bool" and isinstance(value, str):
             return {"yes": True, "no": False}[value]
-        return {"int": int, "float": float, "bool": bool, "str": str}[kind](value)
+        return {"int": int, "float": float, "bool": bool, "str": str}[kind](
+            float(value) if kind == "int" else value
+        )
     except (KeyError, TypeError, ValueError) as error:
         wanted = {"int": "a whole number", "float": "a number", "bool": "yes or no"}
         raise FusionError(

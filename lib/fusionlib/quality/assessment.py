@@ -16,15 +16,16 @@ from ..reduction import on_grid
 from ..resample import Area, Gaussian
 from ..scene.layout import mean_ratio
 from ..sources import Source, Stack
-from ..statistics import Moments, sample_stride
+from ..statistics import sample_stride
 from .catalogue import GROUPS
 from .detail import Detail
-from .formulas import defined_mean, entropy, ergas, q_factors, ratio
+from .figures import Calculator, Figures
+from .formulas import defined_mean
 from .pair import Agreement, Pair, check_zone_count
 from .subject import Subject
+from .tasks import valid_bounds
 
 Scores = dict[str, Any]  # what format=json prints
-Figures = dict[str, Any]  # an index's key, and its number or its array of one for each band
 
 _QNR = {"d_lambda", "d_s", "qnr", "hqnr"}
 _DETAIL = {
@@ -90,9 +91,9 @@ class Assessment:
             if self.reference and consistency
             else found
         )
-        figures = self._spectral(found)
+        figures = self._calculator.spectral(found)
         if _DETAIL & set(keys):
-            figures |= self._spatial(keys, figures, found["bands"]["moments"], reduced)
+            figures |= self._calculator.spatial(self._detail(keys), found["bands"], reduced)
         if "sample" in found:
             self.sample = found["sample"].values
         scores = {
@@ -107,91 +108,29 @@ class Assessment:
         return scores
 
     def _agree(self, pair: Pair, wanted: set[str], keep_sample: bool = False) -> dict[str, Any]:
-        bounds = pair.bounds(self.window_of(pair), self.workers)
+        bounds = valid_bounds(pair.layers, pair.tasks(self.window_of(pair)), self.workers)
         stride = sample_stride(bounds.size, 2 * pair.count, _SAMPLE_SIZE) if keep_sample else None
         task = Agreement(pair, wanted, self.subject.window, self.subject.vegetation, stride)
         return dict(self.workers.gather(task, pair.tasks(bounds), 0.3))
 
-    def _factors(self, moments: Moments) -> dict[str, Array]:
-        return q_factors(moments, self.fused[0].dtype)
-
-    def _band_figures(self, found: Mapping[str, Any]) -> Figures:
-        moments: Moments = found["moments"]
-        rmse = np.sqrt(found["squares"] / moments.count)
-        differences = {
-            "bias": moments.mean,
-            "variance_difference": moments.variance,
-            "sd_difference": moments.sd,
-        }
-        return {
-            "ergas": ergas(rmse, moments.mean[:, 0], self.subject.ratio),
-            "sam": float(ratio(*found["angles"])),
-            **{key: values[:, 0, 1] for key, values in self._factors(moments).items()},
-            **{key: values[:, 0] - values[:, 1] for key, values in differences.items()},
-            "rmse": rmse,
-            "discrepancy": found["absolutes"] / moments.count,
-        }
-
-    def _spectral(self, found: Mapping[str, Any]) -> Figures:
-        figures = self._band_figures(found["bands"])
-        if "q2n" in found:
-            figures["q2n"] = float(ratio(*found["q2n"]))
-        if "q_window" in found:
-            figures["q_window"] = ratio(*found["q_window"])
-        if "tasseled_cap" in found:
-            correlations = self._factors(found["tasseled_cap"])["r"][:, 0, 1]
-            figures |= dict(zip(GROUPS["tasseled_cap"], correlations.tolist()))
-        if "ndvi" in found:
-            ndvi: Moments = found["ndvi"]
-            difference = np.array([1, -1])
-            square = difference @ ndvi.covariance @ difference + (difference @ ndvi.mean) ** 2
-            figures["ndvi_rmse"] = math.sqrt(max(square, 0)) if ndvi.count else math.nan
-            figures["ndvi_correlation"] = (
-                float(self._factors(ndvi)["r"][0, 1]) if ndvi.count else math.nan
-            )
-        return figures
-
-    def _spatial(
-        self, keys: list[str], spectral: Figures, pairs: Moments, reduced: Mapping[str, Any]
-    ) -> Figures:
-        count, subject = len(self.fused), self.subject
-        wanted = {
-            part
-            for part, key in (
-                ("laplacian", "spatial_correlation"),
-                ("gradient", "average_gradient"),
-            )
-            if key in keys
-        }
-        truth = self.reference or [on_grid(band, subject.bands_grid, Area()) for band in self.bands]
-        detail = Detail(Stack([*self.fused, *self.pan]), count, Stack(truth), wanted)
-        found = self.workers.gather(detail, detail.tasks(self.area), 0.7)
-        joint: Moments = found["joint"]
-        factors = self._factors(joint)
-        figures: Figures = {}
-        if "laplacian" in found:
-            figures["spatial_correlation"] = np.array(
-                [
-                    self._factors(own)["r"][0, 1] if own.count else math.nan
-                    for own in found["laplacian"]
-                ]
-            )
-        if "gradient" in found:
-            figures["average_gradient"] = ratio(*found["gradient"])
+    def _detail(self, keys: list[str]) -> dict[str, Any]:
+        parts = {"spatial_correlation": "laplacian", "average_gradient": "gradient"}
+        wanted = {part for key, part in parts.items() if key in keys}
+        truth = self.reference or [
+            on_grid(band, self.subject.bands_grid, Area()) for band in self.bands
+        ]
+        detail = Detail(Stack([*self.fused, *self.pan]), len(self.fused), Stack(truth), wanted)
+        tasks = detail.tasks(self.area)
+        found = dict(self.workers.gather(detail, tasks, 0.7))
         if "entropy" in keys:
-            counts = self.workers.gather(
-                partial(detail.histograms, joint), detail.tasks(self.area), 0.7
+            found["levels"] = self.workers.gather(
+                partial(detail.histograms, found["joint"]), tasks, 0.7
             )
-            figures["entropy"] = np.array(list(map(entropy, counts)))
-        if self.pan:
-            figures["pan_correlation"] = factors["r"][:count, count]
-            figures["spatial_ergas"] = _spatial_ergas(joint, pairs, subject.ratio)
-            figures["mean_ergas"] = (figures["spatial_ergas"] + spectral["ergas"]) / 2
-        if "joint" in reduced:
-            figures |= _no_reference(
-                factors["q"], self._factors(reduced["joint"])["q"], count, reduced
-            )
-        return figures
+        return found
+
+    @property
+    def _calculator(self) -> Calculator:
+        return Calculator(self.subject.ratio, self.fused[0].dtype)
 
     def _listed(self, keys: list[str], figures: Figures, found: Mapping[str, Any]) -> Scores:
         """Give every index one number, the mean over the bands if need be, and list the bands."""
@@ -215,7 +154,7 @@ class Assessment:
             {
                 "zone": int(value) if value.is_integer() else value,
                 "label": labels.get(value, ""),
-                **self._listed(keys, self._band_figures(found[value]), found[value]),
+                **self._listed(keys, self._calculator.agreement(found[value]), found[value]),
             }
             for value in sorted(found)
         ]
@@ -223,24 +162,3 @@ class Assessment:
 
 def _number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
-
-
-def _spatial_ergas(joint: Moments, pairs: Moments, size_ratio: float | None) -> float:
-    """Compare each fused band with the pan given the true band's mean and sd, from moments."""
-    mean, gain = pairs.mean[:, 0], ratio(pairs.sd[:, 0], joint.sd[-1])
-    squares = joint.variance[:-1] - 2 * gain * joint.covariance[:-1, -1] + pairs.variance[:, 0]
-    return ergas(np.sqrt(np.maximum(squares, 0) + (joint.mean[:-1] - mean) ** 2), mean, size_ratio)
-
-
-def _no_reference(after: Array, before: Array, count: int, reduced: Mapping[str, Any]) -> Figures:
-    """Compare Q among the fused bands and the pan with Q among the bands and the reduced pan."""
-    changes = np.abs(after - before)
-    d_lambda = defined_mean(changes[np.triu_indices(count, 1)])
-    d_s = defined_mean(changes[:count, count:])
-    q2n = float(ratio(*reduced["q2n"])) if "q2n" in reduced else math.nan
-    return {
-        "d_lambda": d_lambda,
-        "d_s": d_s,
-        "qnr": (1 - d_lambda) * (1 - d_s),
-        "hqnr": q2n * (1 - d_s),
-    }

@@ -14,7 +14,7 @@ from ..nulls import interior, select, valid_cells
 from ..resample import NEAREST, Resampler
 from ..sources import Source
 from ..statistics import Moments, quotient
-from .pair import cut
+from .tasks import cut
 
 LEVELS = 256
 

@@ -4,42 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from .. import limits
-from ..engine.workers import Workers
 from ..errors import FusionError
 from ..filters import box_sum
 from ..grid import Array, Grid, Window
 from ..nulls import select, valid_cells
-from ..scene.survey import nothing_valid
 from ..sources import Source, Stack
 from ..statistics import Moments, Sample
 from .formulas import local_q, spectral_angles
 from .q2n import BLOCK, q2n_sums
+from .tasks import cut
 from .vegetation import Vegetation
-
-_VALUES = 1_200_000  # that one task reads
-
-
-def cut(area: Window, values_per_cell: float, rows: int) -> list[Window]:
-    """Cut an area from its corner into tasks, on the edges of Q2n's blocks.
-
-    The last ones take the remainder, so that they hold the cells that its last blocks mirror.
-    """
-    cols = max(int(_VALUES / (rows * values_per_cell)) // BLOCK, 1) * BLOCK
-    edges = [
-        [*range(span.start, max(span.stop - BLOCK, span.start) + 1, step), span.stop]
-        for span, step in zip(area.spans, (rows, cols))
-    ]
-    return [
-        Window(top, bottom, left, right)
-        for top, bottom in pairwise(edges[0])
-        for left, right in pairwise(edges[1])
-    ]
 
 
 @dataclass(frozen=True)
@@ -65,16 +44,6 @@ class Pair:
     def tasks(self, area: Window) -> list[Window]:
         rows = BLOCK * max(round(4 / self.ratio), 1) if self.count <= 16 else BLOCK
         return cut(area, self.count * (1 + self.ratio**2), rows)
-
-    def bounds(self, area: Window, workers: Workers) -> Window:
-        """Return the window around the valid cells. Blocks start at its corner, collar or not."""
-        bounds: Window | None = workers.gather(self._bounds, self.tasks(area))
-        if bounds is None:
-            raise nothing_valid()
-        return bounds
-
-    def _bounds(self, window: Window) -> Window | None:
-        return window.bounds_of(valid_cells(self.layers.read(window)))
 
     def read(self, window: Window) -> tuple[Array, Array, Array, Array]:
         """Return the truth, the fused bands and any pan, zeroed where NULL, and the valid cells."""

@@ -5,11 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from ..calibration.sampling import spaced
 from ..engine.workers import Workers
 from ..grid import Array, Grid, Window
 from ..nulls import valid_cells
@@ -17,16 +15,14 @@ from ..pixels import Storage
 from ..reduction import Reduced, on_grid
 from ..resample import Area, Binomial, Gaussian, Kernel
 from ..scene.layout import Band, Layout
-from ..scene.survey import nothing_valid
 from ..sources import Memory, Source, Stack
 from .assessment import Assessment, Scores
 from .candidates import Candidate
-from .pair import cut
+from .sampling import sample_cells
 from .subject import Subject
 
 INDICES = ("ergas", "sam", "q2n", "q", "bias", "sd_difference", "rmse", "spatial_correlation")
 RANKS = {"ergas": 1, "sam": 1, "q2n": -1, "q": -1}  # 1 where lower is better
-_VALUES, _CELLS = 3_000_000, 600_000  # of the bands, past which windows are sampled
 
 
 @dataclass(frozen=True)
@@ -59,7 +55,7 @@ class Trial:
         # With equal cells there is no ratio to repeat, so the methods are tried at ratio 2.
         ratios = shrink if min(shrink) >= 1.25 else (2.0, 2.0)
         window = grid.cover(layout.pan, area) & grid.window
-        cells, windows = _sample(
+        cells, windows = sample_cells(
             stack, window, math.prod(shrink), math.ceil(8 * max(ratios)), workers
         )
         cells[:, ~valid_cells(cells)] = np.nan
@@ -101,48 +97,3 @@ class Trial:
 
         rows = sorted(workers.map(self, chosen, 0.7), key=badness)
         return [{"rank": rank, **row} for rank, row in enumerate(rows, 1)]
-
-
-def _valid_bounds(stack: Source, window: Window) -> Window | None:
-    return window.bounds_of(valid_cells(stack.read(window)))
-
-
-def _valid_count(stack: Source, window: Window) -> int:
-    return int(valid_cells(stack.read(window)).sum())
-
-
-def _sample(
-    stack: Source, area: Window, density: float, gutter: int, workers: Workers
-) -> tuple[Array, int]:
-    """Return all valid cells, or evenly spread windows laid side by side with NULL between."""
-    tasks = cut(area, stack.layers + density, 32)
-    bounds: Window | None = workers.gather(partial(_valid_bounds, stack), tasks)
-    if bounds is None:
-        raise nothing_valid()
-    budget = min(_VALUES // stack.layers, _CELLS)
-    if bounds.size <= budget:
-        return _read(stack, bounds, density, workers), 0
-    side = min(math.isqrt(budget // 4), 256)
-    spread = bounds.spread(side * 2 // 3, 8)
-    counts = list(workers.map(partial(_valid_count, stack), spread, 0.05))
-    if not max(counts):
-        raise nothing_valid()
-    full = [window for window, count in zip(spread, counts) if 2 * count >= max(counts)]
-    windows = spaced(full, budget // spread[0].size)
-    across, (rows, cols) = math.ceil(math.sqrt(len(windows))), windows[0].shape
-    size = (
-        math.ceil(len(windows) / across) * (rows + gutter) - gutter,
-        across * (cols + gutter) - gutter,
-    )
-    mosaic = stack.blank(Window(0, size[0], 0, size[1]))
-    for index, window in enumerate(windows):
-        top, left = index // across * (rows + gutter), index % across * (cols + gutter)
-        mosaic[:, top : top + rows, left : left + cols] = _read(stack, window, density, workers)
-    return mosaic, len(windows)
-
-
-def _read(stack: Source, window: Window, density: float, workers: Workers) -> Array:
-    cells, tasks = stack.blank(window), cut(window, stack.layers + density, 32)
-    for task, values in zip(tasks, workers.map(stack.read, tasks, 0.01)):
-        cells[task.within(window)] = values
-    return cells

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from ..errors import FusionError
 from ..grid import Window
-from ..statistics import Moments
+from ..statistics import Moments, Sample
 from .tile import Tile
 
 
@@ -41,8 +43,12 @@ class Summary:
 class Survey:
     pan: Summary
     bands: tuple[Summary, ...]
-    bounds: Window  # of the valid cells
+    patches: tuple[Window, ...]  # around each tile's valid cells
     joint: Moments | None  # of all bands together, where that costs little and saves a pass
+
+    @property
+    def bounds(self) -> Window:
+        return reduce(operator.or_, self.patches)
 
     @staticmethod
     def statistics(tile: Tile) -> list[Any]:
@@ -51,7 +57,7 @@ class Survey:
         bounds = tile.window if tile.valid is None else tile.window.bounds_of(tile.valid)
         is_cheap = len(bands) == 1 and len(bands[0]) <= 16
         joint = Moments.of(tile.groups[0].band_cells()) if is_cheap else None
-        return [pan, tile.in_order(bands), bounds, joint]
+        return [pan, tile.in_order(bands), Sample.of(bounds), joint]
 
     @classmethod
     def of(cls, statistics: list[Any] | None, dtype: np.dtype) -> Survey:
@@ -59,7 +65,7 @@ class Survey:
             raise nothing_valid()
         pan, bands, bounds, joint = statistics
         summaries = tuple(Summary.of(band, dtype) for band in bands)
-        return cls(Summary.of(pan, dtype), summaries, bounds, joint)
+        return cls(Summary.of(pan, dtype), summaries, bounds.parts, joint)
 
 
 def nothing_valid() -> FusionError:

@@ -32,44 +32,37 @@ class Auto(Method):
     mtf: tuple[float, ...] | None = None
 
     def halo(self, layout: Layout) -> int:
-        gains = [GAINS[0]] if self.mtf is None else band_gains(layout, self.mtf).values
-        blurs = blur_halo(layout, gains) * (1 if min(gains) >= GAINS[0] else 2)
-        return (
-            math.ceil((FIRST_REACH + 2) * layout.largest_ratio)
-            + blurs
-            + layout.resampling_reach
-            + layout.bridging_reach
-        )
+        # Both steps blur. Up to the widest blur that can be measured, the first one's is
+        # covered by the reach of its terms.
+        gain = GAINS[0] if self.mtf is None else min(band_gains(layout, self.mtf).values)
+        blurs = blur_halo(layout, [gain]) * (1 if gain >= GAINS[0] else 2)
+        terms = math.ceil((FIRST_REACH + 2) * layout.largest_ratio)
+        return terms + blurs + layout.resampling_reach + layout.bridging_reach
 
     def fit(self, fitting: Fitting) -> Parameters:
         layout, windows = fitting.layout, choose_windows(fitting)
         given = None if self.mtf is None else np.array(band_gains(layout, self.mtf).values)
-        per_band = {
-            key: np.zeros(layout.count)
-            for key in ("measured_mtf", "mtf", "noise", "jitter", "share")
-        }
-        lattices = []
+        parameters: Parameters = {"lattices": []}
         for lattice, indices in enumerate(layout.lattices):
             gain = None if given is None else float(given[indices].mean())
             try:
-                found = train(fitting, windows, lattice, gain)
+                measured_gain, constants, first, second = train(fitting, windows, lattice, gain)
             except CannotLearnError as reason:
-                fitting.warning(
-                    f"The scene is {reason} to learn from: falling back to the method glp"
-                )
+                fitting.warning(f"The scene is {reason} to learn from: falling back to glp")
                 return {"fallback": "glp", **Glp(mtf=self.mtf).fit(fitting)}
-            constants = found.constants
-            per_band["measured_mtf"][indices] = found.measured_gain
-            per_band["mtf"][indices] = constants.gain
-            per_band["jitter"][indices] = constants.jitter
-            per_band["noise"][indices] = np.multiply(constants.noise, constants.units)
-            per_band["share"][indices] = (
-                np.multiply(constants.slopes, constants.units) / constants.pan_unit
+            parameters["lattices"].append(
+                {"constants": asdict(constants), "first": first, "second": second}
             )
-            lattices.append(
-                {"constants": asdict(constants), "first": found.first, "second": found.second}
-            )
-        return {**per_band, "lattices": lattices}
+            told = {
+                "measured_mtf": measured_gain,
+                "mtf": constants.gain,
+                "noise": np.multiply(constants.noise, constants.units),
+                "jitter": constants.jitter,
+                "share": np.multiply(constants.slopes, constants.units) / constants.pan_unit,
+            }
+            for key, values in told.items():
+                parameters.setdefault(key, np.zeros(layout.count))[indices] = values
+        return parameters
 
     def findings(self, parameters: Parameters) -> list[str]:
         if "fallback" in parameters:

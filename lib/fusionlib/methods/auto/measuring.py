@@ -44,15 +44,9 @@ def measure(
     # From standard units to the composites of the regression, each with unit detail.
     mixing = np.zeros((len(joint), len(bands)))
     norms = np.sqrt(np.maximum(np.diagonal(joint), 1e-8 * count))
+    sizes = spreads * (scales > 0) * math.sqrt(own) / pan_unit
     for row, run, norm in zip(mixing, runs(len(bands), JOINT_BANDS), norms):
-        row[run] = (
-            spreads[run]
-            * (scales[run] > 0)
-            / (run.stop - run.start)
-            * math.sqrt(own)
-            / pan_unit
-            / norm
-        )
+        row[run] = sizes[run] / (norm * (run.stop - run.start))
     correlation = joint / np.outer(norms, norms)
     with_pan = joint_crossed / norms / math.sqrt(own)
     intensity = np.linalg.solve(correlation + 0.02 * np.eye(len(joint)), with_pan) @ mixing

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -43,8 +42,7 @@ class CannotLearnError(Exception):
     """The message completes "The scene is ... to learn from"."""
 
 
-@dataclass(frozen=True)
-class Trained:
+class Trained(NamedTuple):
     measured_gain: float
     constants: Constants
     first: list[list[float]]

@@ -6,6 +6,7 @@ import io
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -24,23 +25,25 @@ _MOST_HISTOGRAMS = 12
 
 
 def crop_windows(sources: Sequence[Source], area: Window, count: int) -> list[Window]:
-    """Return the crops where the first source has the most detail to show, and all are valid."""
+    """Return crops with valid cells in all sources, where the first has the most to show."""
+    grid, (rows, cols) = sources[0].grid, (min(CROP, size) for size in area.shape)
 
-    def interest(window: Window) -> tuple[float, int]:
-        cells = as_seen(sources, sources[0].grid, window)
-        valid = valid_cells(cells)
-        return float(np.nansum(np.sqrt(np.abs(finest(cells[0])))[valid])), int(valid.sum())
+    def interest(window: Window) -> float:
+        first, *others = (as_seen([source], grid, window)[0] for source in sources)
+        valid = reduce(np.logical_and, (~np.isnan(other) for other in others), ~np.isnan(first))
+        return float(np.nansum(np.sqrt(np.abs(finest(first)))[valid])) + bool(valid.any())
 
-    scores = {window: interest(window) for window in area.spread(CROP * 2 // 3, 8)}
-    best = sorted(scores, key=scores.__getitem__, reverse=True)
-    crops: list[Window] = []
-    for window in best[:count]:
-        rows, cols = (min(CROP, size) for size in area.shape)
+    def crop_at(window: Window) -> Window:
         top, left = min(window.top, area.bottom - rows), min(window.left, area.right - cols)
-        crop = Window(top, top + rows, left, left + cols)
-        if not any((crop & other).size > crop.size // 2 for other in crops):
+        return Window(top, top + rows, left, left + cols)
+
+    scores = {crop: interest(crop) for crop in map(crop_at, area.spread(CROP * 2 // 3, 8))}
+    crops: list[Window] = []
+    for crop in sorted(filter(scores.get, scores), key=scores.__getitem__, reverse=True):
+        if all((crop & other).size <= crop.size // 2 for other in crops):
             crops.append(crop)
-    return crops
+    # A MASK may leave only what lies between the windows tried.
+    return crops[:count] or [next(filter(interest, map(crop_at, area.split(CROP, CROP))))]
 
 
 def as_seen(sources: Sequence[Source], grid: Grid, window: Window) -> Array:

@@ -1,0 +1,60 @@
+"""What a fusion module is to make, checked before it starts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..errors import FusionError
+from ..grid import Window
+from ..pixels import check_range
+from .describe import PRODUCTS
+from .mapset import Mapset
+from .reading import Inputs
+from .transaction import check_new_maps
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The maps and the group to be made."""
+
+    bands: list[str]
+    products: dict[str, str]
+    group: str | None
+    window: Window
+    cell_type: str | None
+    bounds: tuple[float, ...] | None
+
+    @classmethod
+    def of(cls, mapset: Mapset, options: Mapping[str, str], inputs: Inputs) -> Targets:
+        suffix = options.get("suffix", "")
+        if not suffix or "@" in suffix:
+            raise FusionError(f"suffix={suffix} is not legal: use letters, digits and underscores")
+        bands = [mapset.new_name(f"{band.name}.{suffix}", "suffix") for band in inputs.bands]
+        products = {key: mapset.new_name(options[key], key) for key in PRODUCTS if key in options}
+        names = [*bands, *products.values()]
+        check_new_maps(mapset, names, [inputs.pan, *inputs.bands], "choose another suffix or name")
+        group = mapset.new_name(options["output"], "output") if "output" in options else None
+        if mapset.find("group", options.get("group", "")) == (group, mapset.name):
+            raise FusionError(
+                f"Group <{group}> is both the input and the output: choose another output="
+            )
+        bounds = tuple(map(float, options["range"].split(","))) if "range" in options else None
+        check_range(bounds)
+        window = _trimmed(inputs, float(options.get("trim", 0)))
+        return cls(bands, products, group, window, options.get("type"), bounds)
+
+
+def _trimmed(inputs: Inputs, trim: float) -> Window:
+    """Take some cells of the coarsest band off each side of the area."""
+    ratios = zip(*(band.grid.ratios_to(inputs.pan.grid) for band in inputs.bands))
+    area = inputs.area
+    if 0 <= trim < math.inf:
+        rows, cols = (round(trim * max(ratio)) for ratio in ratios)
+        window = Window(area.top + rows, area.bottom - rows, area.left + cols, area.right - cols)
+        if window.size:
+            return window
+    raise FusionError(
+        f"trim={trim:g} is negative or leaves nothing: give a smaller positive number"
+    )

@@ -1,0 +1,45 @@
+"""Cutting an area to be scored into workers' tasks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+
+from ..engine.workers import Workers
+from ..grid import Window
+from ..nulls import valid_cells
+from ..scene.survey import nothing_valid
+from ..sources import Source
+from .q2n import BLOCK
+
+_VALUES = 1_200_000  # that one task reads
+
+
+def cut(area: Window, values_per_cell: float, rows: int) -> list[Window]:
+    """Cut an area from its corner into tasks, on the edges of Q2n's blocks.
+
+    The last ones take the remainder, so that they hold the cells that its last blocks mirror.
+    """
+    cols = max(int(_VALUES / (rows * values_per_cell)) // BLOCK, 1) * BLOCK
+    edges = [
+        [*range(span.start, max(span.stop - BLOCK, span.start) + 1, step), span.stop]
+        for span, step in zip(area.spans, (rows, cols))
+    ]
+    return [
+        Window(top, bottom, left, right)
+        for top, bottom in pairwise(edges[0])
+        for left, right in pairwise(edges[1])
+    ]
+
+
+def valid_bounds(layers: Source, tasks: Sequence[Window], workers: Workers) -> Window:
+    """Return the window around the valid cells. Blocks start at its corner, collar or not."""
+    bounds: Window | None = workers.gather(partial(_bounds, layers), tasks)
+    if bounds is None:
+        raise nothing_valid()
+    return bounds
+
+
+def _bounds(layers: Source, window: Window) -> Window | None:
+    return window.bounds_of(valid_cells(layers.read(window)))
