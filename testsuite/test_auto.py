@@ -19,7 +19,7 @@ def noisy(made, sd):
 
 
 @pytest.mark.parametrize("ratio", [1, 2, 4, 4.44, 8])
-@pytest.mark.parametrize("shift", [(0, 0), (0.3, -0.45), (-2.6, 1.2), (4, -4)])
+@pytest.mark.parametrize("shift", [(0, 0), (0.3, -0.45), (-2.6, 1.2), (4, -4), (1, 6.3)])
 def test_a_known_shift_is_recovered(ratio, shift):
     model = displaced(noisy(scene(256, ratio), 3), *shift).fit("gs", shift="auto")
     np.testing.assert_allclose(model.shift, np.negative(shift), atol=0.1)

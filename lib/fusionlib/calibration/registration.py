@@ -28,7 +28,7 @@ _STENCIL = np.array(list(product((-1.0, 0.0, 1.0), repeat=2)))
 
 
 def search_radius(layout: Layout) -> float:
-    """Return the largest shift looked for: 6 pan cells, or 1.5 band cells if that is more."""
+    """Return the largest shift tried: 6 pan cells, or 1.5 band cells if that is more."""
     return min(max(6.0, 1.5 * min(layout.ratios)), limits.SHIFT)
 
 
@@ -44,6 +44,8 @@ def find_shift(fitting: Fitting) -> Shift:
     radius = search_radius(fitting.layout)
     count = math.ceil(radius / (0.75 * min(fitting.layout.ratios)) - 0.01)
     step = radius / count
+    # The outermost points, too, stand for the half step around them.
+    farthest = min(radius + step / 2, limits.SHIFT)
     lattice = step * np.array(list(product(range(-count, count + 1), repeat=2)))
     shares = explained(lattice)
     # Among equal peaks, as on a regular pattern, the nearest wins.
@@ -52,7 +54,7 @@ def find_shift(fitting: Fitting) -> Shift:
         step /= 2
         shares = explained(best + step * _STENCIL)
         best = best + step * _peak(shares)
-    if shares.max() < _LEAST_EXPLAINED or np.abs(best).max() > radius:
+    if shares.max() < _LEAST_EXPLAINED or np.abs(best).max() > farthest:
         fitting.warning(
             "The pan is not moved: too little of its detail is found in the bands "
             f"within {radius:g} cells. If you know the shift, give shift=dx,dy"
