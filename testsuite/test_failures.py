@@ -72,6 +72,20 @@ def assert_failed_cleanly(gis, process, children, before):
     assert gis.snapshot() == before
 
 
+def test_a_run_that_starts_and_ends_during_another(gis, inputs):
+    paused = gis.start("i.fusion.gs", "--o", **inputs)
+    _, children = family_when(paused, is_writing)
+    os.kill(paused.pid, signal.SIGSTOP)
+    try:
+        gis.run("i.fusion.gs", pan=inputs["pan"], msx=inputs["msx"], suffix="other")
+    finally:
+        os.kill(paused.pid, signal.SIGCONT)
+    told = paused.communicate(timeout=120)[1]
+    assert paused.returncode == 0, told
+    assert_all_gone(children)
+    np.testing.assert_array_equal(gis.get("b1.f", "b3.f"), gis.get("b1.other", "b3.other"))
+
+
 @pytest.mark.parametrize("phase", [is_reading, is_writing])
 @pytest.mark.parametrize(("number", "to_group"), [(signal.SIGINT, True), (signal.SIGTERM, False)])
 def test_a_signal(gis, inputs, phase, number, to_group):
