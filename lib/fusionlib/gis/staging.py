@@ -37,12 +37,16 @@ class Request:
     def cost(self) -> int:
         return (self.window & self.grid.window).size + _START_CELLS
 
-    def parts(self, share: float) -> list[Window]:
-        """Cut the window into parts that cost about one worker's share each."""
+    def parts(self, share: float, workers: int) -> list[Window]:
+        """Cut the window into parts that cost about one worker's share each.
+
+        A very large map is shared by all workers, or the last one would leave the others idle.
+        """
         window = self.window & self.grid.window
         if not window.size:
             return []
-        count = min(round(self.cost / share), window.size // _START_CELLS)
+        starts = window.size // _START_CELLS
+        count = max(min(round(self.cost / share), starts), min(workers, starts // 10))
         rows = math.ceil(window.shape[0] / max(count, 1))
         return [
             window & Window(top, top + rows, window.left, window.right)
@@ -53,7 +57,7 @@ class Request:
 def stage(requests: Sequence[Request], scratch: Scratch, workers: Workers) -> list[Source]:
     """Read the maps through the MASK, in parallel."""
     share = sum(request.cost for request in requests) / workers.count
-    parts = [request.parts(share) for request in requests]
+    parts = [request.parts(share, workers.count) for request in requests]
     tasks = [(scratch, request, part) for request, own in zip(requests, parts) for part in own]
     chunks = iter(list(workers.map(_read, tasks, 0.15)))
     return [
