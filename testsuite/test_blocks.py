@@ -65,3 +65,12 @@ def test_nprocs_and_memory_change_no_bit(gis, module):
     one = gis.fused(module, inputs, nprocs=1, memory=1)
     np.testing.assert_array_equal(gis.fused(module, inputs, nprocs=3, memory=2000), one)
     assert np.corrcoef(one[0].ravel(), made.truth[0].ravel())[0, 1] > 0.9
+
+
+def test_a_pan_large_enough_to_be_read_in_parts(gis):
+    made = scene(256, 4, count=2)
+    grid = unit_grid(3584, 3584)
+    pan, *bands = (np.tile(x, (14, 14)).astype("f4") for x in (made.pan, *made.bands))
+    made = made.but(pan=pan, bands=bands, pan_grid=grid, band_grids=[grid.coarser(4, 4)] * 2)
+    fused = gis.fused("i.fusion.gs", gis.load(made), nprocs=4)
+    np.testing.assert_allclose(fused, made.fuse("gs"), rtol=1e-5)
