@@ -19,7 +19,7 @@ from .engine.workers import core_count
 from .errors import FusionError, FusionWarning
 from .grid import Array, Grid
 from .images import Images, as_image, as_images, as_sources
-from .pixels import INTEGER_NULL, check_range
+from .pixels import INTEGER_NULL, cell_type_of, check_range
 from .scene.layout import Band, Layout
 from .scene.scene import Scene
 
@@ -118,7 +118,7 @@ def fuse(
     wanted = np.dtype(job.scene.pan.dtype if dtype is None else dtype)
     if wanted.kind not in "iuf":
         raise FusionError(f"dtype={wanted} holds no image: use an integer or floating type")
-    cell_type = "CELL" if wanted.kind != "f" else "FCELL" if wanted.itemsize <= 4 else "DCELL"
+    cell_type = cell_type_of(wanted)
     encodings = band_encodings(model, [band.storage for band in job.bands], cell_type, range)
     fusion = Fusion.of(job.scene, model, encodings, side=job.side)
     return _convert(fusion.array(job.scene.area, job.workers), wanted)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .errors import FusionError
 from .grid import Array, Grid
-from .pixels import Storage, working_type
+from .pixels import Storage, cell_type_of, working_type
 from .sources import Memory, Source, mark_nulls
 
 Images = Array | Sequence[ArrayLike]
@@ -40,12 +40,10 @@ def as_image(
         grid = Grid(frame.north, frame.west, ns_res, ew_res, rows, cols)
     if (grid.rows, grid.cols) != (rows, cols):
         raise FusionError(f"The array of {role} is {rows} x {cols}: give a grid of that size")
-    kind, size = values.dtype.kind, values.dtype.itemsize
-    cell_type = "CELL" if kind != "f" else "FCELL" if size <= 4 else "DCELL"
     known = values.compressed()
     known = known[np.isfinite(known) if nodata is None else np.isfinite(known) & (known != nodata)]
     extremes = (float(known.min()), float(known.max())) if known.size else ()
-    return Image(values, grid, Storage(cell_type, extremes))
+    return Image(values, grid, Storage(cell_type_of(values.dtype), extremes))
 
 
 def as_images(

@@ -27,6 +27,15 @@ class Storage:
     cell_type: str
     extremes: tuple[float, ...] = ()
 
+    @property
+    def floating_type(self) -> str:
+        """The cell type of a result that must not be rounded."""
+        return "DCELL" if self.cell_type == "DCELL" else "FCELL"
+
+
+def cell_type_of(dtype: np.dtype) -> str:
+    return "CELL" if dtype.kind != "f" else "FCELL" if dtype.itemsize <= 4 else "DCELL"
+
 
 def working_type(inputs: Iterable[Storage], result_type: str | None = None) -> np.dtype:
     """Return float32 where it holds the inputs and their products, and float64 elsewhere."""

@@ -35,8 +35,7 @@ def band_encodings(
 ) -> list[Encoding]:
     """Choose each result's type and range. They do not depend on the region, so sheets agree."""
     if not model.method.keeps_units:
-        wide = ["DCELL" if storage.cell_type == "DCELL" else "FCELL" for storage in storages]
-        return [Encoding(cell_type or own, *(bounds or ())) for own in wide]
+        return [Encoding(cell_type or own.floating_type, *(bounds or ())) for own in storages]
     encodings = []
     for band, storage in zip(model.bands, storages):
         seen = band.minimum, band.maximum, *storage.extremes

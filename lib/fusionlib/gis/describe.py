@@ -47,7 +47,7 @@ def product_map(name: str, product: str, pan: Raster) -> NewMap:
     title, sources = f"{PRODUCTS[product]} {pan.name}", (pan.full_name,)
     if product == "edges":
         return NewMap(name, "CELL", title, ColorTable.grey(0, 1), sources)
-    cell_type = "DCELL" if pan.storage.cell_type == "DCELL" else "FCELL"
+    cell_type = pan.storage.floating_type
     colors = ColorTable.read(*pan.key, rescale=False) or ColorTable.grey(0, 1, rescale=True)
     return NewMap(
         name, cell_type, title, colors, sources, (), pan.label, pan.units(), pan.timestamp()

@@ -13,7 +13,7 @@ from ..errors import FusionError, MissingPackageError
 from ..grid import Array, Window
 from ..methods import METHODS
 from ..methods.base import Interpolate
-from ..pixels import Storage
+from ..pixels import Storage, cell_type_of
 from ..scene.layout import Layout
 from ..scene.scene import Scene
 from ..sources import Source
@@ -79,7 +79,7 @@ class Candidate:
         workers, notes = Workers(), _Notes()
         scene = Scene.of(recipe.layout, sources[0], sources[1:], area)
         model = fitting.fit(recipe, scene, workers, notes)
-        cell_type = "DCELL" if scene.pan.dtype.itemsize == 8 else "FCELL"
+        cell_type = cell_type_of(scene.pan.dtype)
         fusion = Fusion.of(scene, model, band_encodings(model, storages, cell_type))
         return fusion.array(window, workers), list(notes)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from .. import limits
 from ..errors import FusionError, check_between
 from ..grid import Grid, Window
-from ..scene.layout import Band, check_band_count, check_ratio, mean_ratio
+from ..scene.layout import Band, check_band_count, check_ratio, coarsest_grid, mean_ratio
 from .catalogue import choose
 from .vegetation import Vegetation
 
@@ -76,7 +76,7 @@ class Subject:
     @property
     def bands_grid(self) -> Grid:
         """The coarsest of the original bands' grids, which all are reduced to."""
-        return max((band.grid for band in self.bands), key=lambda grid: grid.ns_res * grid.ew_res)
+        return coarsest_grid(self.bands)
 
     @property
     def truth_grid(self) -> Grid:

@@ -14,7 +14,7 @@ from ..nulls import valid_cells
 from ..pixels import Storage
 from ..reduction import Reduced, on_grid
 from ..resample import Area, Binomial, Gaussian, Kernel
-from ..scene.layout import Band, Layout
+from ..scene.layout import Band, Layout, coarsest_grid
 from ..sources import Memory, Source, Stack
 from .assessment import Assessment, Scores
 from .candidates import Candidate
@@ -48,7 +48,7 @@ class Trial:
         workers: Workers,
     ) -> Trial:
         """Reduce the pan and then the bands, by Gaussians of these gains or else binomially."""
-        grid = max((band.grid for band in layout.bands), key=lambda own: own.ns_res * own.ew_res)
+        grid = coarsest_grid(layout.bands)
         shrink = grid.ratios_to(layout.pan)
         pan = on_grid(sources[0], grid, Binomial() if gains is None else Area())
         stack = Stack([pan, *(on_grid(band, grid, Area()) for band in sources[1:])], grid)

@@ -84,6 +84,10 @@ def mean_ratio(coarse: Grid, fine: Grid) -> float:
     return round(math.sqrt(math.prod(coarse.ratios_to(fine))), 6)
 
 
+def coarsest_grid(bands: Sequence[Band]) -> Grid:
+    return max((band.grid for band in bands), key=lambda grid: grid.ns_res * grid.ew_res)
+
+
 def check_band_count(count: int) -> None:
     if not 1 <= count <= limits.BANDS:
         raise FusionError(f"There are {count} bands: give 1 to {limits.BANDS}")
