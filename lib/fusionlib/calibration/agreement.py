@@ -17,7 +17,7 @@ from .octaves import band_pass
 from .sampling import measured, measured_mask
 
 _RIDGE = 1e-3
-_CELLS_PER_SAMPLE = 2, 6  # filtered cells that are worth one independent value, in each octave
+CELLS_PER_SAMPLE = 2, 6  # filtered cells that are worth one independent value, in each octave
 
 
 class Agreement(NamedTuple):
@@ -49,7 +49,7 @@ def find_agreement(
     if octaves is None:
         none = np.zeros(len(fitting.layout.lattices[lattice]))
         return Agreement(np.zeros((len(none), len(fitting.layout.guides))), none, none)
-    (gains, top), (_, lower) = map(_regression, octaves, _CELLS_PER_SAMPLE)
+    (gains, top), (_, lower) = map(_regression, octaves, CELLS_PER_SAMPLE)
     return Agreement(gains, top, np.minimum(top, lower))
 
 
@@ -57,10 +57,14 @@ def _regression(sums: _Octave, cells_per_sample: int) -> tuple[Array, Array]:
     among = sums.guides + _RIDGE * np.diag(np.diagonal(sums.guides))
     gains = np.array([regress(among, row) for row in sums.crossed])
     explained = quotient(np.sum(gains * sums.crossed, axis=1), sums.bands)
-    samples = sums.cells / cells_per_sample
-    if samples <= len(among):
-        return gains, np.zeros_like(explained)
-    return gains, np.clip(1 - (1 - explained) * samples / (samples - len(among)), 0, 1)
+    return gains, adjusted(explained, sums.cells / cells_per_sample, len(among))
+
+
+def adjusted(explained: Array, samples: float, weights: int) -> Array:
+    """Return an R² less what so many weights would explain of so many samples by chance."""
+    if samples <= weights:
+        return np.zeros_like(explained)
+    return np.clip(1 - (1 - explained) * samples / (samples - weights), 0, 1)
 
 
 def _products(lattice: int, mtf: float, every_cell: bool, tile: Tile) -> list[_Octave]:

@@ -1,7 +1,9 @@
-"""The sensor's blur: the one that makes the reduced pan as crisp as the bands.
+"""The bands' MTF: the one that makes the reduced guides as sharp as the bands.
 
-Crispness is the energy of the top octave over that of the one below. The blur that correlates
-best is another matter: it is far too strong on noisy scenes, since blurring also removes noise.
+Only what both sides show can be compared. That is their first canonical pair (Hotelling 1936): the
+mixture of the guides and the mixture of the bands that correlate best. Sharpness is the energy of
+the top octave over that of the one below. The blur that correlates best is another matter: it is
+far too strong on noisy scenes, since blurring also removes noise.
 """
 
 from __future__ import annotations
@@ -11,62 +13,129 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..raster.filters import BINOMIAL, finest, smooth
+from ..raster.filters import BINOMIAL, finest, mix, smooth
 from ..raster.grid import Array, Window
 from ..raster.kernels import Gaussian
 from ..raster.statistics import quotient
 from ..scene.fitting import Fitting
 from ..scene.tile import Group, Tile
+from .agreement import CELLS_PER_SAMPLE, adjusted
+from .octaves import JOINT_BANDS, runs
 from .sampling import measured, measured_mask
 
 MTFS = np.array([0.1, 0.16, 0.23, 0.3, 0.38, 0.47, 0.58, 0.7])
-_USUAL = 3  # the position of the usual one
-_ALIKE = 0.25  # how far the logarithm of the crispness differs between bands of one sensor
+_MIDDLE = Gaussian(0.38)  # of that range. The pair is found at it, and hardly depends on it
+_ALIKE = 0.25  # how far the logarithm of the sharpness differs between bands of one sensor
+_RIDGE = 1e-3  # keeps the differences of like images, which are mostly noise, out of the pair
+_STILL_ALIKE = 0.8  # of the pair's R². With less, the pair needs the bands that were left out
+_FLAT = 1e-8  # an image with less of its variance in the lower octave has only rounding there
 
 
 class Blur(NamedTuple):
     mtf: float
-    trust: Array  # 1 for a band of the usual crispness, and towards 0 for a noisy or a blurred one
+    explained: float  # the R² of the pair's top octave at that MTF, adjusted for chance
+    trust: Array  # 1 for a band of the usual sharpness, and towards 0 for a noisy or a blurred one
 
 
 class _Octaves(NamedTuple):
-    """Each row has the energies of the top octave and of the one below."""
-
     cells: int
-    pans: Array  # a row for each of MTFS
-    bands: Array
-    crossed: Array  # each band's lower octave times the usual pan's
+    pan: float  # the energy of the reduced pan's lower octave
+    bands: Array  # a row for each band, with the energies of the top octave and of the one below
+    crossed: Array  # each band's lower octave times the pan's
+
+
+class _PairSums(NamedTuple):
+    energies: Array  # of both octaves: the guides' mixture at each of MTFS, and then the bands'
+    crossed: Array  # the top octave of the first times that of the second, at each of MTFS
 
 
 def find_blur(fitting: Fitting, windows: list[Window], halo: int, lattice: int) -> Blur | None:
     """Return the blur of one lattice's bands, or None if there is no detail to measure it on."""
     sums: _Octaves = fitting.sample(partial(_energies, lattice), windows, halo)
-    pan, bands = sums.pans, sums.bands
-    indices = fitting.layout.lattices[lattice]
-    count, survey = sums.cells, fitting.survey
-    variances = np.array([survey.bands[index].sd ** 2 for index in indices])
-    detailed = bands[:, 1] > 1e-8 * count * variances
-    detailed &= variances > 0
-    if not detailed.any() or pan[:, 1].min() <= 1e-8 * count * survey.pan.sd**2:
+    survey = fitting.survey
+    variances = np.array([survey.bands[i].sd ** 2 for i in fitting.layout.lattices[lattice]])
+    detailed = (sums.bands[:, 1] > _FLAT * sums.cells * variances) & (variances > 0)
+    if not detailed.any() or sums.pan <= _FLAT * sums.cells * survey.pan.sd**2:
         return None
-    of_pan, of_bands = (np.log(quotient(e[:, 0], e[:, 1])) for e in (pan, bands[detailed]))
-    # A band that has nothing in common with the pan says nothing of the blur between them.
-    weights = quotient(sums.crossed**2, bands[:, 1] * pan[_USUAL, 1])[detailed] + 1e-6
-    order = np.argsort(of_bands)
-    middle = of_bands[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]
-    trust = np.zeros(len(indices))
-    trust[detailed] = 1 / (1 + ((of_bands - middle) / _ALIKE) ** 4)
-    crispness = np.average(of_bands, weights=weights * trust[detailed])
-    return Blur(float(np.interp(crispness, np.maximum.accumulate(of_pan), MTFS)), trust)
+    excess = _excess_sharpness(sums, detailed)
+    measure = partial(_measured, fitting, windows, halo, lattice, sums)
+    mtf, explained = measure(detailed)
+    # A blurred band in the pair would have all the others deconvolved too much.
+    if (is_soft := excess < -_ALIKE).any():
+        without, still_explained = measure(detailed & ~is_soft)
+        mtf = max(mtf, without) if still_explained > _STILL_ALIKE * explained else mtf
+    return Blur(mtf, explained, detailed / (1 + (excess / _ALIKE) ** 4))
+
+
+def _measured(
+    fitting: Fitting, windows: list[Window], halo: int, lattice: int, sums: _Octaves, used: Array
+) -> tuple[float, float]:
+    """Return the MTF of the canonical pair of the guides and some bands, and the pair's R²."""
+    composites = _composites(quotient(used, np.sqrt(sums.bands[:, 1])))
+    products = fitting.sample(partial(_products, lattice, composites), windows, halo)
+    of_guides, of_bands = canonical_pair(products, len(products) - len(composites))
+    task = partial(_pair_sums, lattice, of_guides, of_bands @ composites)
+    pair: _PairSums = fitting.sample(task, windows, halo)
+    top, lower = pair.energies.T
+    *guides, bands = np.log(quotient(top, lower, 1))
+    mtf = float(np.interp(bands, np.maximum.accumulate(guides), MTFS))
+    explained = np.interp(mtf, MTFS, quotient(pair.crossed**2, top[:-1] * top[-1]))
+    return mtf, float(adjusted(explained, sums.cells / CELLS_PER_SAMPLE[1], len(products) - 1))
+
+
+def canonical_pair(products: Array, count: int) -> tuple[Array, Array]:
+    """Return the weights of the first count variables, and of the rest, that correlate best.
+
+    products are the sums of products among all the variables, which have no mean.
+    """
+    scales = quotient(1, np.sqrt(np.diagonal(products)))
+    correlation = products * np.outer(scales, scales) + _RIDGE * np.eye(len(scales))
+    first, rest = slice(count), slice(count, None)
+    left, right = (np.linalg.inv(np.linalg.cholesky(correlation[x, x])) for x in (first, rest))
+    of_first, _, of_rest = np.linalg.svd(left @ correlation[first, rest] @ right.T)
+    return of_first[:, 0] @ left * scales[first], of_rest[0] @ right * scales[rest]
+
+
+def _composites(scales: Array) -> Array:
+    """Return the weights that add up runs of neighbouring bands, a row for each run."""
+    each = np.diag(scales)
+    return np.array([each[run].sum(axis=0) for run in runs(len(scales), JOINT_BANDS)])
+
+
+def _excess_sharpness(sums: _Octaves, detailed: Array) -> Array:
+    """Return the logarithm of each band's sharpness over the median of those like the pan."""
+    top, lower = sums.bands[detailed].T
+    sharpness = np.log(top / lower)
+    weights = sums.crossed[detailed] ** 2 / (lower * sums.pan) + 1e-6
+    order = np.argsort(sharpness)
+    median = sharpness[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]
+    excess = np.zeros(len(detailed))
+    excess[detailed] = sharpness - median
+    return excess
 
 
 def _energies(lattice: int, tile: Tile) -> _Octaves:
     group = tile.groups[lattice]
     octaves = partial(_octaves, group, measured_mask(tile, group))
-    pans = np.array([octaves(group.down(tile.framed_pan, Gaussian(mtf))) for mtf in MTFS])
+    _, pan = octaves(group.down(tile.framed_pan, _MIDDLE))
     bands = np.array(list(map(octaves, group.bands)))
-    of_pans, of_bands = (np.einsum("koc,koc->ko", x, x) for x in (pans, bands))
-    return _Octaves(bands.shape[-1], of_pans, of_bands, bands[:, 1] @ pans[_USUAL, 1])
+    return _Octaves(len(pan), pan @ pan, np.einsum("koc,koc->ko", bands, bands), bands[:, 1] @ pan)
+
+
+def _products(lattice: int, composites: Array, tile: Tile) -> Array:
+    """Return the products of the lower octave, among the reduced guides and the composites."""
+    group = tile.groups[lattice]
+    bands = [mix(weights, group.bands) for weights in composites]
+    layers = np.concatenate([group.down(tile.guides, _MIDDLE), bands])
+    _, lower = _octaves(group, measured_mask(tile, group), layers)
+    return np.asarray(lower @ lower.T)
+
+
+def _pair_sums(lattice: int, of_guides: Array, of_bands: Array, tile: Tile) -> _PairSums:
+    group, guide = tile.groups[lattice], mix(of_guides, tile.guides)
+    images = [*(group.down(guide, Gaussian(mtf)) for mtf in MTFS), mix(of_bands, group.bands)]
+    octaves = np.array(_octaves(group, measured_mask(tile, group), np.stack(images)))
+    return _PairSums(np.einsum("okc,okc->ko", octaves, octaves), octaves[0, :-1] @ octaves[0, -1])
 
 
 def _octaves(group: Group, mask: Array, image: Array) -> list[Array]:

@@ -30,15 +30,16 @@ from .predictor import SECOND_BAND_TERMS, Predictor, Term
 from .several_guides import SeveralGuides
 
 FEWEST_CELLS = 400  # band cells to learn from
-# Delivered bands often measure crisper than a sensor can be, through resampling or sharpening.
-# Taking that at its word leaves the result softer than the classical methods make it.
-LARGEST_MTF = 0.44
+# About that of a plain mean over the cell, 2 / pi. Bands that measure sharper are noisy or aliased.
+_LARGEST_MTF = 0.6
 # The blur is measured against the guides, so guides that are unlike the bands give a false one, and
-# undoing too much blur is worse than undoing none. Between these R² of the best explained band,
-# the guides go from weak to trusted. With weak ones, the MTF is about that of a plain cell mean.
-_WEAK_TO_TRUSTED, _CAUTIOUS_MTF = (0.5, 0.65), 0.6
-# Several guides explain more than one does. Below these R², LARGEST_MTF gives way to the above.
-_CLOSE_MIXTURE = 0.8, 0.9
+# undoing too much blur is worse than undoing none. Between these R² of the canonical pair, or of
+# the best explained band, the guides go from weak to trusted. Weak ones get _LARGEST_MTF.
+_WEAK_TO_TRUSTED = 0.5, 0.65
+# Of several guides and bands, the pair is the sharpest part, so the MTF of all is lower. But what
+# the pair leaves unexplained is aliasing, which must not be deconvolved. These are its R², and the
+# factors on the MTF that score best at full resolution and by Wald's protocol (make accuracy).
+_PAIR_TO_BANDS = (0.95, 0.99), (1.16, 0.92)
 # With weak guides, the first step is scaled by this many times a band's R², and the second by this.
 _WEAK_FIRST, _WEAK_SECOND = 2.0, 0.8
 # A pan is crisper on its grid than the ideal band would be, so it is reduced with an MTF this many
@@ -87,12 +88,13 @@ def train(
     blur = find_blur(fitting, windows, halo, lattice)
     if blur is None:
         raise CannotLearnError("too flat")
-    agreement = find_agreement(fitting, windows, halo, lattice, min(blur.mtf, LARGEST_MTF))
-    explained = float(agreement.finest.max())
+    agreement = find_agreement(fitting, windows, halo, lattice, min(blur.mtf, _LARGEST_MTF))
+    explained = max(blur.explained, float(agreement.finest.max()))
     weakness = float(np.interp(explained, _WEAK_TO_TRUSTED, (1, 0)))
     if mtf is None:
-        mtf = min(blur.mtf, _largest_mtf(len(fitting.layout.guides), explained))
-        mtf += weakness * (_CAUTIOUS_MTF - mtf)
+        factor = np.interp(explained, *_PAIR_TO_BANDS) if len(fitting.layout.guides) > 1 else 1
+        mtf = float(np.clip(blur.mtf * factor, MTFS[0], _LARGEST_MTF))
+        mtf += weakness * (_LARGEST_MTF - mtf)
     constants = measure(fitting, windows, halo, lattice, mtf, blur.trust)
     phases = _PHASES[: max(round(_EXAMPLES / cells), 1)]
     lead = 1.0 if constants.mixing else float(np.interp(constants.jitter, *_PAN_LEAD))
@@ -110,12 +112,6 @@ def train(
 def measuring_halo(layout: Layout, mtf: float | None) -> int:
     halo = blur_halo(layout, [min(mtf or 1, MTFS[0])])
     return halo + math.ceil(FILTER_REACH * layout.largest_ratio)
-
-
-def _largest_mtf(guides: int, explained: float) -> float:
-    if guides == 1:
-        return LARGEST_MTF
-    return float(np.interp(explained, _CLOSE_MIXTURE, (_CAUTIOUS_MTF, LARGEST_MTF)))
 
 
 def _shrunk(weights: list[list[float]], shares: Array, weakness: float) -> list[list[float]]:
