@@ -60,7 +60,7 @@ def _regression(sums: _Octave, cells_per_sample: int) -> tuple[Array, Array]:
     return gains, adjusted(explained, sums.cells / cells_per_sample, len(among))
 
 
-def adjusted(explained: Array, samples: float, weights: int) -> Array:
+def adjusted(explained: Array | float, samples: float, weights: int) -> Array:
     """Return an R² less what so many weights would explain of so many samples by chance."""
     if samples <= weights:
         return np.zeros_like(explained)

@@ -119,7 +119,8 @@ def _energies(lattice: int, tile: Tile) -> _Octaves:
     octaves = partial(_octaves, group, measured_mask(tile, group))
     _, pan = octaves(group.down(tile.framed_pan, _MIDDLE))
     bands = np.array(list(map(octaves, group.bands)))
-    return _Octaves(len(pan), pan @ pan, np.einsum("koc,koc->ko", bands, bands), bands[:, 1] @ pan)
+    energies = np.einsum("koc,koc->ko", bands, bands)
+    return _Octaves(len(pan), float(pan @ pan), energies, bands[:, 1] @ pan)
 
 
 def _products(lattice: int, composites: Array, tile: Tile) -> Array:

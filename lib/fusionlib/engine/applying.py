@@ -15,6 +15,7 @@ from ..raster.sources import Relocated, Source
 from ..scene.alignment import NO_SHIFT
 from ..scene.excluded import resampled
 from ..scene.handling import fusable
+from ..scene.mismatch import Fading
 from ..scene.saturation import unguided_share, with_code
 from ..scene.scene import Scene, anchored
 from ..scene.sources import Sources
@@ -197,10 +198,16 @@ class BlockFuser:
             else:
                 yield np.zeros(unshifted.window.shape), np.zeros(unshifted.window.shape, bool)
 
+    def _fading(self, tile: Tile | None) -> Fading | None:
+        mismatch, keeps_detail = self.model.mismatch, not self.model.method.injects_values
+        return Fading.of(tile, mismatch, keeps_detail) if tile and mismatch else None
+
     def _fused(self, scene: Scene, tile: Tile | None, unshifted: Tile) -> Iterator[Array]:
         method, fitted = self.model.method, self.model.fitted
         fused = unshifted.bands() if tile is None or fitted is None else method.apply(tile, fitted)
         outliers = scene.outliers_over(unshifted.window)
+        fading = self._fading(tile)
+        pieces = list(fading.pieces()) if fading else []
         unguided = unguided_share(
             self.saturated, min(scene.layout.ratios), unshifted.grid, unshifted.window
         )
@@ -210,6 +217,9 @@ class BlockFuser:
                 values = group.up(band)
             elif tile and tile is not unshifted and tile.valid is not None and method.keeps_units:
                 values = np.where(tile.valid, values, group.up(band))
+            for piece, shares in pieces:
+                part = values[piece.within(unshifted.window)]
+                part += shares * (group.up(band, piece) - part)
             if unguided is not None and method.keeps_units:
                 values = values + unguided * (group.up(band) - values)
             yield values + outliers[index] if index in outliers else values

@@ -16,6 +16,7 @@ from ..raster.statistics import merge
 from ..scene.alignment import Alignment, shift_reach
 from ..scene.handling import Handling, kept_bands
 from ..scene.known_outliers import KnownOutliers
+from ..scene.mismatch import Mismatch
 from ..scene.scene import Scene, anchored
 from ..scene.serialization import serialized
 from ..scene.sources import Sources
@@ -72,29 +73,37 @@ def fit(
     side: int | None = None,
     survey: Survey | None = None,
     clouds: Source | None = None,
+    mismatch: Mismatch | None = None,
 ) -> Model:
     """Fit a method over the inputs' area. Tiles have the given side, if any.
 
-    Where clouds is NULL, the pan and the bands show different things, and are not compared.
+    Where clouds is NULL, and at a mismatch, the pan and the bands show different things. A method
+    that regresses one on the other leaves those cells out.
     """
     survey = survey or take_survey(sources, handling, alignment, workers, side)
     sources = replace(sources, outliers=survey.outliers)
     scene, rigid = Scene.of(sources, handling, alignment), _rigid(sources, handling, alignment)
     layout, parameters = scene.layout, None
+    clouds, mismatch = (clouds, mismatch) if method.regresses else (None, None)
+    summaries = dict(zip(kept_bands(handling), survey.bands))
     level = Level(survey.pan.mean, survey.pan.sd)
     if survey.pan.flat or all(band.flat for band in survey.bands):
         subject = f"pan <{layout.pan_name}> is" if survey.pan.flat else "bands are"
         messages.warning(f"The {subject} flat here, so the bands are only interpolated")
     else:
-        if clouds and method.regresses:
+        if clouds:
             mask = anchored(clouds, alignment, scene.pan.grid)
             scene, rigid = scene.masked(mask), rigid.masked(mask)
-            survey = replace(_survey(rigid, workers, side), bands=survey.bands, joint=None)
+        if mismatch:
+            scene = scene.agreeing(mismatch)
+            # A few cells hardly move a mean or a range, and are not worth another survey.
+            rigid = rigid.agreeing(mismatch) if mismatch.is_widespread else rigid
+        if clouds or (mismatch and mismatch.is_widespread):
+            survey = _survey(rigid, workers, side)
         tiling = tiling_for(scene, method, alignment, side)
         fitting = _Fitting(scene, rigid, survey, tiling, workers, messages)
         # Through JSON, so that a model just fitted is exactly the one that its file gives.
         parameters = json.loads(json.dumps(serialized(method.fit(fitting)), allow_nan=False))
-    summaries = dict(zip(kept_bands(handling), survey.bands))
     return Model(
         method,
         layout.resample,
@@ -106,6 +115,7 @@ def fit(
         tuple(handling),
         level,
         alignment,
+        mismatch=None if parameters is None else mismatch,
     )
 
 

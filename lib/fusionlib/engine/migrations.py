@@ -10,7 +10,14 @@ Content = dict[str, Any]
 
 
 def upgraded(content: Content) -> Content:
-    return _from_1(content) if content["version"] == 1 else content
+    for migration in (_from_1, _from_2)[int(content["version"]) - 1 :]:
+        content = migration(content)
+    return content
+
+
+def _from_2(content: Content) -> Content:
+    """Format 2 injected the pan's detail wherever the bands disagree with it too."""
+    return content | {"mismatch": None}
 
 
 def _from_1(content: Content) -> Content:

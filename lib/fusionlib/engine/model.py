@@ -19,6 +19,7 @@ from ..scene.alignment import Alignment, Shift
 from ..scene.guided import Guides
 from ..scene.handling import Handling, kept_bands, native_findings
 from ..scene.layout import Layout
+from ..scene.mismatch import Mismatch
 from ..scene.saturation import Saturation
 from ..scene.scene import Scene
 from ..scene.serialization import deserialized, serialized
@@ -27,7 +28,7 @@ from ..scene.survey import Summary
 from .migrations import upgraded
 
 FORMAT = "i.fusion model"
-VERSION = 2
+VERSION = 3
 _RATIO_TOLERANCE = 0.02
 _LONGEST_VALUE = 400  # characters of a fitted value in a history
 
@@ -65,6 +66,7 @@ class Model:
     guides: Guides | None = None  # if there are several
     places: tuple[int, ...] = ()  # of the guides among the bands, if they came as one scene
     saturation: Saturation | None = None  # its key is left out of the file if there is none
+    mismatch: Mismatch | None = None  # tells where the pan and the bands disagree
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "alignment", replace(self.alignment, shift=self.shift))
@@ -162,6 +164,7 @@ class Model:
             "places": self.places,
             "pan": serialized(self.pan),
             "alignment": {k: v for k, v in serialized(self.alignment).items() if k != "shift"},
+            "mismatch": serialized(self.mismatch),
         }
         content |= {"saturation": serialized(self.saturation)} if self.saturation else {}
         return json.dumps({**content, "checksum": _checksum(content)}, indent=1) + "\n"

@@ -10,6 +10,7 @@ from .. import limits
 from ..errors import FusionError, check_between
 from ..methods import create
 from ..methods.base import Method
+from ..scene import mismatch
 from ..scene.alignment import NO_SHIFT, SLACK, Alignment, Shift, shift_reach
 from ..scene.layout import Layout
 from ..scene.scene import Scene
@@ -94,7 +95,8 @@ class FusionOptions:
 
 def reach(layout: Layout, method: Method, shift: Shift) -> int:
     """Return how many pan cells around a result cell it depends on."""
-    return method.halo(layout) + layout.resampling_reach + shift_reach(shift)
+    halo = max(method.halo(layout), mismatch.halo(layout) * method.regresses)
+    return halo + layout.resampling_reach + shift_reach(shift)
 
 
 def tiling_for(scene: Scene, method: Method, alignment: Alignment, side: int | None) -> Tiling:

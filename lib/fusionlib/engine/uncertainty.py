@@ -89,13 +89,17 @@ class StandardErrors(BlockFuser):
                 scene.with_pan(self.unshifted_pan).tile(window, self.tiling.reach) or unshifted
             )
         outliers, saturated = scene.outliers_over(window), self._saturated_share(scene, unshifted)
+        fading = self._fading(tile)
         for index, (group, band) in enumerate(unshifted.coarse_bands()):
             up = Resampler(group.grid, group.frame, unshifted.grid, window, _BILINEAR)
             variance = next(guided) if guided else None
             if variance is None or self.model.bands[self.model.kept[index]].flat:
                 variance = up(interpolation_variance(band, group.ratio))
-            elif uncovered is not None or saturated is not None:
+            elif uncovered is not None or saturated is not None or fading:
                 plain = up(interpolation_variance(band, group.ratio))
+                if fading:  # nothing tells which of the two inputs shows the ground
+                    conflict = fading.up(fading.conflict, window) * method.gains(fitted)[index]
+                    variance = variance + fading.up(fading.shares, window) * plain + conflict**2
                 # A saturated guide is estimated from the bands, so its agreeing proves nothing.
                 variance = variance if saturated is None else variance + saturated * plain
                 variance = variance if uncovered is None else np.where(uncovered, variance, plain)

@@ -16,6 +16,7 @@ from ..scene.alignment import Alignment
 from ..scene.guided import Guides
 from ..scene.handling import Handling, Kind, kept_bands, native_option
 from ..scene.layout import Layout
+from ..scene.mismatch import Mismatch
 from ..scene.saturation import Saturation
 from . import BandCheck, PanCheck, SceneSample
 
@@ -202,6 +203,16 @@ def on_shift_search(layout: Layout, check: PanCheck) -> Iterator[str]:
             f"Part of the pan <{layout.pan_name}> fits the bands at shift={used}, which is used, "
             f"and part at shift={other}, as with clouds or a seam, and it is unclear which is the "
             "ground: give the ground's shift=, or a cloud mask as exclude="
+        )
+
+
+def on_mismatch(layout: Layout, mismatch: Mismatch | None, fate: str) -> Iterator[str]:
+    if mismatch and mismatch.is_widespread:
+        yield (
+            f"The pan <{layout.pan_name}> and the bands disagree in about {mismatch.share:.0%} of "
+            "the cells, as with clouds, moving vehicles, change or a seam in a mosaic. Those cells "
+            f"are {fate}. If you have a mask of them, give it as exclude=. Fuse the parts of a "
+            "mosaic one by one"
         )
 
 

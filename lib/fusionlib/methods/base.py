@@ -37,6 +37,7 @@ class Method(ABC):
     takes_guides: ClassVar[bool] = False  # several in place of the pan
     needs_sar: ClassVar[bool] = False  # a radar image beside the pan
     finds_native: ClassVar[bool] = False  # it uses the true cell sizes that are found, unasked
+    injects_values: ClassVar[bool] = False  # the pan's, and not only its detail
     predicts_errors: ClassVar[bool] = False  # it has variances
 
     @property
@@ -51,7 +52,7 @@ class Method(ABC):
 
     @property
     def regresses(self) -> bool:
-        """Whether its fit pairs the pan's cells with the bands', so displaced clouds mislead it."""
+        """Whether its fit pairs the pan's cells with the bands', so that a mismatch misleads it."""
         return False
 
     def check(self, layout: Layout) -> None:  # noqa: B027
@@ -93,6 +94,10 @@ class Method(ABC):
 
     def variances(self, tile: Tile, fitted: Any) -> Iterator[Array]:
         """Yield the predicted variance of each fused band's error over the tile's window."""
+        raise NotImplementedError
+
+    def gains(self, fitted: Any) -> list[float]:
+        """Return about how much each band changes with the pan, if the method predicts errors."""
         raise NotImplementedError
 
     def check_product(self, name: str) -> None:

@@ -36,7 +36,10 @@ class Joint:
     @classmethod
     def gather(cls, fitting: Fitting, reduction: Kernel | None = None) -> Joint:
         known = None if reduction else fitting.survey.joint
-        moments = known or fitting.gather(partial(_joint_moments, reduction))
+        return cls.of(fitting, known or fitting.gather(partial(joint_moments, reduction)))
+
+    @classmethod
+    def of(cls, fitting: Fitting, moments: Moments) -> Joint:
         varies = np.ones(len(moments.mean))
         varies[: fitting.layout.count] = [not band.flat for band in fitting.survey.bands]
         return cls(moments.mean, moments.covariance * np.outer(varies, varies))
@@ -58,7 +61,7 @@ def _variables(tile: Tile, reduction: Kernel | None, stride: int = 1) -> Array:
     return group.cells(layers, stride)
 
 
-def _joint_moments(reduction: Kernel | None, tile: Tile) -> Moments:
+def joint_moments(reduction: Kernel | None, tile: Tile) -> Moments:
     return Moments.of(_variables(tile, reduction))
 
 

@@ -13,7 +13,7 @@ from ..option import Option
 from ..raster.filters import mix
 from ..raster.grid import Array
 from ..raster.kernels import Gaussian
-from ..raster.statistics import Moments, regress
+from ..raster.statistics import Moments, quotient, regress
 from ..scene.fitting import Fitting
 from ..scene.layout import Layout
 from ..scene.tile import Group, Tile
@@ -101,10 +101,10 @@ class Glp(Method):
         if self.injection == "haze":
             return Hazes(mtf, hazes, pan.minimum, pan.mean - pan.minimum)
         gains = [
-            pair.band.covariance[0, 1] / max(pair.low.covariance[0, 1], _LEAST_KEPT * pan.sd**2)
-            for pair in fitting.gather(partial(_moments, mtf))
+            quotient(x.band.covariance[0, 1], max(x.low.covariance[0, 1], _LEAST_KEPT * x.variance))
+            for x in fitting.gather(partial(_moments, mtf))
         ]
-        return Gains(mtf, gains)
+        return Gains(mtf, list(map(float, gains)))
 
     def assumes(self, fitted: GlpFit) -> Assumption:
         return Assumption(each_band=isinstance(fitted, Hazes))
@@ -161,6 +161,10 @@ def _mixture(moments: Moments) -> Mixture:
 class _WithPan(NamedTuple):
     band: Moments  # of M_k and P
     low: Moments  # of L(P) and P
+
+    @property
+    def variance(self) -> float:
+        return float(self.low.variance[1])
 
 
 def _moments(mtfs: list[float], tile: Tile) -> list[_WithPan]:

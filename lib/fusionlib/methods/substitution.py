@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,12 +18,20 @@ from ..errors import FusionError
 from ..option import Option
 from ..raster.grid import Array
 from ..raster.kernels import Area, Gaussian
-from ..raster.statistics import quotient, regress
+from ..raster.statistics import Moments, quotient, regress
 from ..scene.fitting import Fitting
 from ..scene.layout import Layout
 from ..scene.tile import Tile
 from .base import Assumption, Method
-from .components import Component, Joint, component, component_assumption, intensity, principal
+from .components import (
+    Component,
+    Joint,
+    component,
+    component_assumption,
+    intensity,
+    joint_moments,
+    principal,
+)
 from .matching import Line
 from .mixins import Matching, Weighting
 from .options import MTF
@@ -39,6 +48,7 @@ def inject(tile: Tile, detail: Array, gains: list[float]) -> Iterator[Array]:
 @dataclass(frozen=True)
 class Substitution(Method):
     module = "i.fusion.gs"
+    injects_values = True
 
     def simulated(self, tile: Tile, fitted: Component) -> Array:
         return tile.mix(fitted.weights)
@@ -114,13 +124,20 @@ class AdaptiveGramSchmidt(Substitution):
 
     def fit(self, fitting: Fitting) -> Component:
         blur = Gaussian(float(np.mean(band_mtfs(fitting.layout, self.mtf).values)))
-        joint = Joint.gather(fitting, blur)
+        moments, (total, count) = fitting.gather(partial(_with_pan_sum, blur))
+        joint = Joint.of(fitting, moments)
         weights = regress(joint.covariance[:-1, :-1], joint.covariance[:-1, -1])
         mean, variance, covariances = joint.spread(weights)
         variance = max(variance, self.LEAST_EXPLAINED * joint.covariance[-1, -1])
         # Matching the means cancels the regression's offset.
-        match = Line(1.0, mean - fitting.survey.pan.mean)
+        match = Line(1.0, mean - total / count)
         return Component(weights.tolist(), quotient(covariances[:-1], variance).tolist(), match)
+
+
+def _with_pan_sum(blur: Gaussian, tile: Tile) -> tuple[Moments, Array]:
+    """The survey's mean of the pan may count a cloud that these cells leave out."""
+    pan = tile.pan_cells()
+    return joint_moments(blur, tile), np.array([pan.sum(dtype=float), pan.size])
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from ..raster.pixels import Storage, cell_type_of
 from ..scene.alignment import NO_SHIFT, Alignment, Shift
 from ..scene.handling import Handling
 from ..scene.layout import Layout
+from ..scene.mismatch import Mismatch
 from ..scene.sources import Sources
 
 
@@ -84,14 +85,21 @@ class Candidate:
         return Candidate(name, name, settings, self.resample, self.shift)
 
     def fuse(
-        self, sources: Sources, shift: Shift, storages: Sequence[Storage], window: Window
+        self,
+        sources: Sources,
+        shift: Shift,
+        storages: Sequence[Storage],
+        window: Window,
+        mismatch: Mismatch | None = None,
     ) -> Trial:
         """Fit over the inputs' area, and fuse a window without rounding."""
         workers, notes = Workers(), _CollectedWarnings()
         options = self.options(sources.layout)
         sources = replace(sources, layout=replace(sources.layout, resample=options.layout.resample))
         handling = [Handling()] * sources.layout.count
-        model = fitting.fit(options.method, sources, handling, Alignment(shift), workers, notes)
+        model = fitting.fit(
+            options.method, sources, handling, Alignment(shift), workers, notes, mismatch=mismatch
+        )
         encodings = band_encodings(model, storages, cell_type_of(sources.pan.dtype))
         # The results are clipped as stored numbers, and scored as the values that those stand for.
         stored = BlockFuser.of(sources, model, encodings).array(window, workers)

@@ -18,6 +18,7 @@ from . import guided as guides
 from .alignment import NO_SHIFT, SLACK, Alignment, Shift
 from .handling import Handling, fusable, kept_bands
 from .layout import Layout
+from .mismatch import Mismatch, reduced_pan
 from .native import Masked
 from .patches import Patch, has_nulls, read_patches, share_nulls, valid_in_all
 from .sources import Sources
@@ -87,6 +88,15 @@ class Scene:
     def masked(self, mask: Source) -> Scene:
         """Return the scene with its finest bands NULL wherever a mask is."""
         return replace(self, stacks=(replace(self.stacks[0], mask=mask), *self.stacks[1:]))
+
+    def agreeing(self, mismatch: Mismatch) -> Scene:
+        """Return the scene with its finest bands NULL where they disagree with the pan."""
+        return replace(self, stacks=(replace(self.stacks[0], mismatch=mismatch), *self.stacks[1:]))
+
+    def compared(self) -> tuple[Source, Source]:
+        """Return the finest bands, and the pan reduced to their grid, to find a mismatch by."""
+        bands = self.stacks[0].source(self.pan, self.shift)
+        return bands, reduced_pan(self.pan, self.shift, bands.grid)
 
     def with_outliers(self) -> Scene:
         """Return the scene with its bands not despiked."""

@@ -11,6 +11,7 @@ from ..raster.warp import Field
 from .alignment import Shift
 from .coregistered import Coregistered
 from .known_outliers import KnownOutliers, OutlierLookup
+from .mismatch import Agreeing, Mismatch, reduced_pan
 from .native import Masked
 from .outliers import Despiked, OutlierDetector, OutlierLimits
 
@@ -23,6 +24,7 @@ class BandStack:
     field: Field | None
     known: KnownOutliers | None = None
     mask: Source | None = None  # where it is NULL, so are the bands
+    mismatch: Mismatch | None = None  # and where they disagree with the pan
 
     def source(self, pan: Source, shift: Shift) -> Source:
         """Return the bands despiked and co-registered, given the pan and its shift onto them."""
@@ -34,4 +36,6 @@ class BandStack:
         if self.field or np.any(self.offsets):
             shifted_pan = Relocated(pan, pan.grid.shifted(*shift))
             stack = Coregistered(stack, self.offsets, self.field, shifted_pan)
+        if self.mismatch:
+            stack = Agreeing(self.mismatch, stack, reduced_pan(pan, shift, stack.grid))
         return Masked(stack, [self.mask]) if self.mask else stack

@@ -24,15 +24,18 @@ from ..quality.reports.text import format_ranking
 from ..quality.wald import ReducedScene
 from ..raster.grid import Array, Window
 from ..raster.pixels import Storage
-from ..scene.alignment import Alignment, Shift
+from ..raster.sources import Stack
+from ..scene.alignment import NO_SHIFT, Alignment, Shift
 from ..scene.coregistered import coregistered_bands
 from ..scene.handling import Handling, despiked, fusable, native_findings, native_option
 from ..scene.layout import Layout
+from ..scene.mismatch import Agreeing, Mismatch, reduced_pan
+from ..scene.native import Masked
 from ..scene.scene import read_margin
 from ..scene.sources import Sources
-from .fitting import coregister
 from .inputs import Inputs, inspect_inputs, open_inputs
 from .options import Options
+from .registration import Registration, coregister
 from .route import Route
 
 _SURROUNDINGS = 384  # pan cells around the report's crop that its methods are fitted on
@@ -45,13 +48,15 @@ def compare(
     reader, writer, messages, workers = route
     inputs = open_inputs(reader, workers, options)
     chosen, all_mtfs = _candidates(route, inputs.layout, options)
-    sources, handling, alignment = _coregistered(route, inputs, options["shift"])
+    sources, handling, (alignment, _, mismatch) = _coregistered(route, inputs, options["shift"])
     layout = sources.layout
     storages, mtfs = (
         layout.pick([x.storage for x in inputs.bands]),
         all_mtfs and layout.pick(all_mtfs),
     )
-    reduced = ReducedScene.of(sources, alignment.shift, storages, mtfs, workers)
+    reduced = ReducedScene.of(
+        _agreeing(sources, mismatch), alignment.shift, storages, mtfs, workers
+    )
     for note in diagnostics.on_physical_values(storages):
         messages.info(note)
     if reduced.windows:
@@ -85,7 +90,7 @@ def compare(
         shown = true_color([band.label for band in layout.bands])
         images = [sources.single.pan, *sources.bands]
         window = crop_windows(images, sources.area, 1)[0]
-        crop = partial(_fused_crop, sources, alignment.shift, storages, shown, window)
+        crop = partial(_fused_crop, sources, alignment.shift, mismatch, storages, shown, window)
         crops = dict(zip(by_title, workers.map(crop, chosen, 0.9)))
         page = comparison_page(ranking, images, shown, window, crops, writer.command)
         writer.write_text("report", page)
@@ -124,27 +129,47 @@ def _candidates(
 
 def _coregistered(
     route: Route, inputs: Inputs, shift: str | None
-) -> tuple[Sources, Sequence[Handling], Alignment]:
+) -> tuple[Sources, Sequence[Handling], Registration]:
     """Return the bands that take part at their true cell size, despiked and co-registered."""
     layout, messages, asked = inputs.layout, route.messages, parse_shift(shift or "local")
     inputs, check = inspect_inputs(inputs, route.workers, messages, inputs.native)
     messages.warnings(diagnostics.on_kinds(layout, check.handling, "left out of the comparison"))
     messages.warnings(diagnostics.on_holes(layout, check.sampled, check.handling))
-    sources = fusable(inputs.registration_sources(), check.handling)
-    alignment, pan_check = coregister(sources, check, asked, route.workers)
+    usable = fusable(inputs.registration_sources(), check.handling)
+
+    def clear_under(alignment: Alignment) -> Sources:
+        return inputs.clear_sources(read_margin(usable.layout, 0, alignment), alignment.shift)
+
+    found = coregister(usable, check, asked, route.workers, clear_under, check.handling)
+    alignment, pan_check, mismatch = found
+    messages.warnings(diagnostics.on_mismatch(layout, mismatch, "left out of the comparison"))
     messages.warnings(diagnostics.on_placement(layout, pan_check))
     if isinstance(asked, str):
         alignment = without_negligible_shift(alignment)
         messages.warnings(diagnostics.on_shift_search(layout, pan_check))
-    names = [band.name for band in sources.layout.bands]
+    names = [band.name for band in usable.layout.bands]
     for line in native_findings(check.handling) + alignment.findings(False, names):
         messages.info(line)
-    margin = read_margin(sources.layout, 0, alignment)
-    sources = fusable(inputs.clear_sources(margin, alignment.shift), check.handling)
+    sources = fusable(clear_under(alignment), check.handling)
     sources = despiked(sources, check.handling, alignment.shift)
     pan = alignment.apply(sources.pan)
     bands = coregistered_bands(sources.bands, alignment.offsets, pan)
-    return replace(sources, pan=pan, bands=bands), check.handling, alignment
+    return (
+        replace(sources, pan=pan, bands=bands),
+        check.handling,
+        found._replace(alignment=alignment),
+    )
+
+
+def _agreeing(sources: Sources, mismatch: Mismatch | None) -> Sources:
+    """Return co-registered inputs whose first fine band is NULL where the pan disagrees."""
+    if mismatch is None:
+        return sources
+    first, *_ = members = sources.layout.lattices[0]
+    finest = Stack([sources.bands[index] for index in members])
+    mask = Agreeing(mismatch, finest, reduced_pan(sources.pan, NO_SHIFT, finest.grid))
+    bands = (Masked(x, [mask]) if index == first else x for index, x in enumerate(sources.bands))
+    return replace(sources, bands=tuple(bands))
 
 
 def _common_options(
@@ -166,10 +191,12 @@ def _common_options(
 def _fused_crop(
     sources: Sources,
     shift: Shift,
+    mismatch: Mismatch | None,
     storages: Sequence[Storage],
     shown: list[int],
     window: Window,
     candidate: Candidate,
 ) -> Array:
     sources = replace(sources, area=window.grown(_SURROUNDINGS) & sources.area)
-    return candidate.fuse(sources, candidate.extra_shift(shift), storages, window).fused[shown]
+    trial = candidate.fuse(sources, candidate.extra_shift(shift), storages, window, mismatch)
+    return trial.fused[shown]

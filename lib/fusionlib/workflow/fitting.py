@@ -7,25 +7,25 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal
 
-from ..alignment import estimate_alignment
 from ..engine import fitting
 from ..engine.applying import check_not_empty
 from ..engine.model import Model
-from ..engine.options import FusionOptions, ShiftSearch
-from ..engine.workers import Workers
+from ..engine.options import FusionOptions
 from ..errors import FusionError
-from ..inspection import BandCheck, PanCheck, check_pan, diagnostics
+from ..inspection import PanCheck, check_pan, diagnostics
 from ..inspection.resolution import cell_size, is_same
 from ..inspection.saturation import is_far
-from ..scene.alignment import Alignment, Shift
+from ..scene.alignment import Alignment
 from ..scene.handling import Handling, fusable, kept_bands, native_layout
 from ..scene.native import sampling_reach
 from ..scene.scene import read_margin
 from ..scene.sources import Sources
 from .inputs import AllExcludedError, Inputs, inspect_inputs, with_saturation
+from .registration import coregister
 from .route import Route
 
 _IF_EXCLUDED = "only resampled{how}, and has no effect on the other bands"
+_IF_MISMATCHED = "left out of the fit, and the results stay near the bands there"
 
 
 def fit_model(
@@ -56,14 +56,21 @@ def fit_model(
 
     # 2. Where the pan lies against the bands.
     inspected = fusable(inputs.registration_sources(_margin(options, handling)), check.handling)
-    alignment, pan_check = coregister(inspected, check, options.shift, workers)
+    inputs = replace(inputs, layout=layout)
+
+    def clear_under(alignment: Alignment) -> Sources:
+        return inputs.clear_sources(_margin(options, handling, alignment), alignment.shift)
+
+    compares = method.regresses or isinstance(options.shift, str)
+    alignment, pan_check, mismatch = coregister(
+        inspected, check, options.shift, workers, clear_under if compares else None, handling
+    )
     alignment = replace(alignment, anchor=options.anchor)
     misplaced = list(diagnostics.on_placement(layout, pan_check))
     messages.warnings(misplaced)
 
     # 3. The method's statistics.
-    margin, inputs = _margin(options, handling, alignment), replace(inputs, layout=layout)
-    clear = inputs.clear_sources(margin, alignment.shift)
+    margin, clear = _margin(options, handling, alignment), clear_under(alignment)
     survey = fitting.take_survey(clear, handling, alignment, workers, tile)
     # The survey reads every cell, so it may meet a code that the sample missed.
     extremes = [x for x in (survey.pan.minimum, survey.pan.maximum) if is_far(x, check.sampled.pan)]
@@ -73,22 +80,17 @@ def fit_model(
             clear = inputs.clear_sources(margin, alignment.shift)
             survey = fitting.take_survey(clear, handling, alignment, workers, tile)
     clouds = pan_check.cloud_mask(fusable(clear, check.handling))
-    model = fitting.fit(method, clear, handling, alignment, workers, messages, tile, survey, clouds)
+    model = fitting.fit(
+        method, clear, handling, alignment, workers, messages, tile, survey, clouds, mismatch
+    )
     if model.parameters is not None and not misplaced:
         messages.warnings(_on_pan(options, inspected, pan_check, model))
+        messages.warnings(diagnostics.on_mismatch(layout, model.mismatch, _IF_MISMATCHED))
     model = replace(model, guides=inputs.mixture, places=inputs.guide_positions)
     sources = inputs.sources(margin, alignment.shift)
     if not (inputs.masks or inputs.saturation):  # or the survey saw other cells than are fused
         sources = replace(sources, outliers=survey.outliers)
     return sources, replace(model, saturation=inputs.saturation)
-
-
-def coregister(
-    sources: Sources, check: BandCheck, shift: Shift | ShiftSearch, workers: Workers
-) -> tuple[Alignment, PanCheck]:
-    """Return the alignment that the option shift asks for, and how the pan matches the bands."""
-    pan_check = check_pan(sources, check.handling, check.sampled.windows, workers)
-    return estimate_alignment(shift, sources, check.handling, check.sampled, pan_check, workers)
 
 
 def _on_pan(

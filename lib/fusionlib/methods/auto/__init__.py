@@ -168,6 +168,11 @@ class Auto(Method):
             by_group.append(list(found))
         return iter(tile.in_order(by_group))
 
+    def gains(self, fitted: Learned | Gains | Mixtures) -> list[float]:
+        if isinstance(fitted, Mixtures):
+            return [math.hypot(*mixture.weights) for mixture in fitted.mixtures]
+        return fitted.share if isinstance(fitted, Learned) else fitted.gains
+
 
 def _distinct(values: list[float]) -> str:
     return ",".join(dict.fromkeys(f"{x:.2f}" for x in values))

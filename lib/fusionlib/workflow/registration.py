@@ -1,0 +1,66 @@
+"""Co-registering the inputs, and finding where they disagree even then."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..alignment import estimate_alignment
+from ..engine.options import ShiftSearch
+from ..engine.workers import Workers
+from ..inspection import BandCheck, PanCheck, check_pan
+from ..inspection.mismatch import find_mismatch
+from ..scene.alignment import Alignment, Shift
+from ..scene.handling import Handling, fusable
+from ..scene.mismatch import Agreeing, Mismatch
+from ..scene.native import Masked
+from ..scene.scene import Scene
+from ..scene.sources import Sources
+
+_WORSE = 1.1  # times the tolerance. Two fits to the same cells differ by a few percent
+
+
+class Registration(NamedTuple):
+    alignment: Alignment
+    pan: PanCheck
+    mismatch: Mismatch | None
+
+
+def coregister(
+    usable: Sources,
+    check: BandCheck,
+    shift: Shift | ShiftSearch,
+    workers: Workers,
+    clear: Callable[[Alignment], Sources] | None = None,
+    handling: Sequence[Handling] = (),
+) -> Registration:
+    """Return the alignment that the option shift asks for, and how the pan matches the bands.
+
+    usable has the bands that take part. If clear is given, a mismatch is sought too: it returns
+    the cells to take statistics of under an alignment, whose bands get the given handling.
+    """
+
+    def register(sources: Sources) -> tuple[Registration, Scene | None]:
+        pan = check_pan(sources, check.handling, check.sampled.windows, workers)
+        alignment, pan = estimate_alignment(
+            shift, sources, check.handling, check.sampled, pan, workers
+        )
+        if clear is None:
+            return Registration(alignment, pan, None), None
+        cells = clear(alignment)
+        scene = Scene.of(cells, handling, alignment)
+        clouds = pan.cloud_mask(fusable(cells, check.handling))
+        sampled = scene.masked(clouds) if clouds else scene
+        mismatch = find_mismatch(sampled, check.sampled.sample_grid.bounds, workers)
+        return Registration(alignment, pan, mismatch), scene
+
+    found, scene = register(usable)
+    if not (scene and found.mismatch and found.mismatch.is_widespread and isinstance(shift, str)):
+        return found
+    # What no shift could bring into line has misled the search, so that is repeated without it.
+    mask = Agreeing(found.mismatch, *scene.compared(), by_detail=True)
+    again, _ = register(replace(usable, bands=tuple(Masked(x, [mask]) for x in usable.bands)))
+    # With few cells left, the second search may miss what the first one rightly found.
+    is_worse = not again.mismatch or again.mismatch.tolerance > _WORSE * found.mismatch.tolerance
+    return found if is_worse else again
