@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import limits
 from ..engine.options import ShiftSearch
 from ..engine.workers import Workers
 from ..inspection import PanCheck, SceneSample, check_pan
@@ -41,19 +40,16 @@ def estimate_alignment(
     if mask := pan.cloud_mask(usable):
         sources = replace(sources, bands=tuple(Masked(band, [mask]) for band in sources.bands))
     alignment = Alignment(pan.shift)
-    pan_offsets = find_offsets(sources, pan.matches, workers) if by_band else None
+    offsets = find_offsets(sources, pan.matches, workers) if by_band else None
     members = sources.layout.lattices[0]
     bands = despiked_stack(usable.single, handling, pan.shift, members)
     bands = Masked(bands, [mask]) if mask else bands
-    if pan_offsets is not None:
-        # A band that could not be matched is taken to lie at the median.
-        median = np.nanmedian(pan_offsets, axis=0)
-        offsets = np.round(np.nan_to_num(median - pan_offsets), 2) + 0.0
-        east, north = np.round(np.clip(pan.shift + median, -limits.SHIFT, limits.SHIFT), 2).tolist()
-        alignment = Alignment((east, north), None, tuple(map(tuple, offsets.tolist())))
+    if offsets is not None:
+        alignment = Alignment(pan.shift, None, tuple(map(tuple, (offsets.round(2) + 0.0).tolist())))
         pairs = zip(sources.bands, alignment.offsets)
         each = tuple(interpolated_bands(band, [x], sources.pan.grid) for band, x in pairs)
         aligned = check_pan(replace(sources, bands=each), (), sampled.windows, workers)
+        alignment = replace(alignment, shift=aligned.shift or pan.shift)
         pan = replace(aligned, clouds=pan.clouds, rival=pan.rival)
         member_offsets = [alignment.offsets[index] for index in members]
         bands = interpolated_bands(bands, member_offsets, sources.pan.grid)

@@ -1,7 +1,9 @@
 """Band-to-band registration: each band's offset from the others, as when each has its own lens.
 
 Each band is first matched to the pan. It is then matched to its prediction from the pan and the
-other bands, which is far more like it. An offset is kept only if most of the ground supports it.
+other bands, which is far more like it. An offset is kept only if most of the ground supports it, and
+only as far as it brings the band onto another band. The finest bands' median is the position that
+all are brought to.
 """
 
 from __future__ import annotations
@@ -24,7 +26,7 @@ from ..raster.kernels import Lanczos
 from ..raster.nulls import valid_cells
 from ..raster.resample import Resampler
 from ..raster.sources import Source
-from ..raster.statistics import quotient, regress
+from ..raster.statistics import dot_products, quotient, regress
 from ..scene.sources import Sources
 from .evidence import LucasKanade, unstack
 
@@ -33,6 +35,12 @@ _LEAST_OFFSET = 0.45, 0.11  # in the pan's cells, and in the band's
 _LEAST_CONFIDENCE, _FAIR_CONFIDENCE = 0.15, 0.25  # below the second, search widely
 _MAJORITY, _OWN_MAJORITY = 0.9, 0.75  # of the votes: on all large offsets, and on each band's
 _IN_LINE = 0.15  # pan cells
+_SAME_SIZE = 1.05  # times the finest bands' cell size. Larger cells are another instrument's
+_SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)  # of an offset, which are tried
+# Of the best share's gain. Near its top the gain is a parabola, so this is a third of the way off.
+_NEARLY_BEST = 0.9
+_SAME_SHAPES = 0.9  # a local R² of two bands
+_FEWEST_ALIKE = 81  # cells with that, which make one independent value of a local R²
 _SEARCHED_BANDS, _WINDOWS, _SWEEPS = 16, 4, 3
 
 
@@ -45,36 +53,46 @@ class _Place:
 def find_offsets(
     sources: Sources, matches: Sequence[WindowShift], workers: Workers
 ) -> Array | None:
-    """Return the shift that the pan needs for each band beyond the common one, or None if none.
+    """Return each band's shift onto the finest bands' median, or None if no band needs one.
 
-    The rows of bands that match with too little confidence are NaN.
+    A band that matches with too little confidence is taken to lie at the median.
     """
     layout = sources.layout
     if layout.count < 2 or not matches:
         return None
     finest = layout.bands[layout.lattices[0][0]].grid
-    best = sorted(matches, key=lambda match: -np.trace(match.information))[:_WINDOWS]
-    places = [_Place(layout.pan.cover(finest, match.window), match.shift) for match in best]
+    ranked = sorted(matches, key=lambda match: -np.trace(match.information))
+    every = [_Place(layout.pan.cover(finest, match.window), match.shift) for match in ranked]
+    # A small scene has no windows to spare, and is checked on those that it was fitted on.
+    places, held_out = every[:_WINDOWS], every[_WINDOWS : 2 * _WINDOWS] or every
     runs = [members[run] for members in layout.lattices for run in short_runs(len(members))]
     task = partial(_fit_offsets, sources, places, layout.count <= _SEARCHED_BANDS)
     offsets = np.empty((layout.count, 2))
     for run, found in zip(runs, workers.map(task, runs, 0.03)):
         offsets[run] = found
-    median = _median(offsets)
-    least = np.maximum(_LEAST_OFFSET[0], _LEAST_OFFSET[1] * np.array(layout.ratios))
-    is_large = _distances_to_median(offsets) > least
+    ratios = np.array(layout.ratios)
+    is_finest = ratios < _SAME_SIZE * ratios.min()
+    median = _median(offsets[is_finest])
+    offsets = np.nan_to_num(offsets - median) + median
+    is_large = np.hypot(*(offsets - median).T) > np.maximum(
+        _LEAST_OFFSET[0], _LEAST_OFFSET[1] * ratios
+    )
     # Shadows on one side of trees imitate an offset of the near infrared, and of the other bands
     # in the opposite direction. A true offset would hardly leave their mixture right on the pan.
     shift = np.mean([place.shift for place in places], axis=0)
-    if is_large.sum() == 1 and np.hypot(*shift) < _IN_LINE < np.hypot(*(shift + median)) / 2:
-        return None
-    filled = np.nan_to_num(offsets - median) + median
-    candidates = [(run, filled[run], is_large[run]) for run in runs if is_large[run].any()]
-    verdicts = workers.map(partial(_confirmed, sources, places, median), candidates, 0.01)
-    for (run, _, _), is_kept in zip(candidates, verdicts):
-        dropped = np.array(run)[~is_kept]
-        offsets[dropped], is_large[dropped] = median, False
-    return offsets if is_large.any() else None
+    is_in_line = np.hypot(*shift) < _IN_LINE < np.hypot(*(shift + median)) / 2
+    if is_in_line and is_large[is_finest].sum() == 1:
+        is_large[is_finest], offsets[is_finest], median = False, 0, np.zeros(2)
+    candidates = [(run, offsets[run], is_large[run]) for run in runs if is_large[run].any()]
+    confirm = partial(_confirmed, sources, held_out, median)
+    for (run, _, _), shares in zip(candidates, workers.map(confirm, candidates, 0.01)):
+        offsets[run] = median + shares[:, None] * (offsets[run] - median)
+        is_large[run] &= shares > 0
+    # Bands that are in line with each other stay as they are, whatever another instrument needs.
+    for is_member in (is_finest, ~is_finest):
+        if not is_large[is_member].any():
+            offsets[is_member] = median
+    return median - offsets if is_large.any() else None
 
 
 def _median(offsets: Array) -> Array:
@@ -209,25 +227,59 @@ def _searched(pan: Source, band: Source, places: Sequence[_Place], otherwise: Ar
 
 def _confirmed(
     sources: Sources,
-    places: Sequence[_Place],
+    held_out: Sequence[_Place],
     median: Array,
     candidate: tuple[Sequence[int], Array, Array],
 ) -> Array:
-    """Return which of some bands keep their offsets. The others stay at the median."""
+    """Return the share of its offset from the median that each of some bands is to be given."""
     run, offsets, is_large = candidate
     bands, unmoved = [sources.bands[index] for index in run], 0 * offsets + median
-    views = [_View(sources.pan, bands, x, np.concatenate([offsets, unmoved])) for x in places]
-    is_kept = np.zeros(len(run), bool)
+    extremes = np.concatenate([offsets, unmoved])
+    views = [_View(sources.pan, bands, place, extremes) for place in held_out]
+    shares = np.zeros(len(run))
     if _support(views, unmoved, offsets, np.flatnonzero(is_large)) <= _MAJORITY:
-        return is_kept
+        return shares
+    aligned = [view.all_aligned(offsets) for view in views]
     # One band's true offset must not carry another's false one with it.
     for index, offset in enumerate(offsets):
         others = np.where(np.arange(len(run))[:, None] == index, median, offsets)
-        is_slight = np.hypot(*(offset - median)) < _LEAST_OFFSET[0] / 2
-        is_kept[index] = (
-            is_slight or _support(views, others, offsets, np.array([index])) > _OWN_MAJORITY
-        )
-    return is_kept
+        if np.hypot(*(offset - median)) < _LEAST_OFFSET[0] / 2:
+            shares[index] = 1
+        elif _support(views, others, offsets, np.array([index])) > _OWN_MAJORITY:
+            shares[index] = _helpful_share(views, aligned, index, median, offset)
+    return shares
+
+
+def _helpful_share(
+    views: Sequence[_View], aligned: Sequence[list[Array]], index: int, start: Array, end: Array
+) -> float:
+    """Return how much of the way to its offset brings a band onto the band that is most like it.
+
+    The pan is a mixture, so shadows and colours can pull a band towards it. The bands alone are
+    judged, where the two show the same shapes: an offset that is wrong leaves fringes there.
+    """
+    table = np.concatenate([np.reshape(x, (len(x), -1)) for x in aligned], axis=1)
+    products = dot_products(np.nan_to_num(table))
+    likeness = quotient(products[index] ** 2, np.diagonal(products))
+    likeness[index] = -1
+    partner = int(likeness.argmax())
+    found = []
+    for view, details in zip(views, aligned):
+        reference = LucasKanade(details[partner], view.ratios)
+        trials = (view.aligned(index, start + share * (end - start)) for share in _SHARES)
+        found.append([reference.fit(trial)[1].ravel() for trial in trials])
+    explained = np.concatenate(found, axis=1)
+    explained = explained[:, explained.max(axis=0) > _SAME_SHAPES]
+    if partner == index or explained.shape[1] < _FEWEST_ALIKE:
+        return 1.0
+    gains = _fit_gain(explained[0], explained).sum(axis=1)
+    is_enough = gains >= _NEARLY_BEST * gains.max()
+    return 1.0 if is_enough[-1] else _SHARES[int(is_enough.argmax())]
+
+
+def _fit_gain(old: Array, new: Array) -> Array:
+    """Return the logarithm of how many times less two local R² leave. No fit is taken as exact."""
+    return np.log((1.03 - np.minimum(old, 1)) / (1.03 - np.minimum(new, 1)))
 
 
 def _support(views: Sequence[_View], before: Array, after: Array, voters: Array) -> float:
@@ -240,7 +292,6 @@ def _support(views: Sequence[_View], before: Array, after: Array, voters: Array)
         trials = view.all_aligned(before), view.all_aligned(after)
         for index in voters:
             old, new = (view.reference(index, x).fit(x[index])[1] for x in trials)
-            ratio = (1.03 - np.minimum(old, 1)) / (1.03 - np.minimum(new, 1))
-            gains.append(box_mean(np.log(ratio) * (old > 0) * (new > 0), 7).ravel())
+            gains.append(box_mean(_fit_gain(old, new) * (old > 0) * (new > 0), 7).ravel())
     votes = np.concatenate(gains)
     return float(quotient(votes[votes > 0].sum(), np.abs(votes).sum()))
