@@ -6,8 +6,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from ..engine.options import ShiftSearch
 from ..engine.workers import Workers
 from ..inspection import PanCheck, SceneSample, check_pan

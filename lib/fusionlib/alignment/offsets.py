@@ -1,9 +1,9 @@
 """Band-to-band registration: each band's offset from the others, as when each has its own lens.
 
 Each band is first matched to the pan. It is then matched to its prediction from the pan and the
-other bands, which is far more like it. An offset is kept only if most of the ground supports it, and
-only as far as it brings the band onto another band. The finest bands' median is the position that
-all are brought to.
+other bands, which is far more like it. An offset is kept only if most of the ground supports it,
+and only as far as it brings the band onto another band. The finest bands' median is the position
+that all are brought to.
 """
 
 from __future__ import annotations
@@ -268,7 +268,7 @@ def _helpful_share(
         reference = LucasKanade(details[partner], view.ratios)
         trials = (view.aligned(index, start + share * (end - start)) for share in _SHARES)
         found.append([reference.fit(trial)[1].ravel() for trial in trials])
-    explained = np.concatenate(found, axis=1)
+    explained: Array = np.concatenate(found, axis=1)
     explained = explained[:, explained.max(axis=0) > _SAME_SHAPES]
     if partner == index or explained.shape[1] < _FEWEST_ALIKE:
         return 1.0

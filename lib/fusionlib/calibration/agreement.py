@@ -39,15 +39,14 @@ def find_agreement(
     fitting: Fitting,
     windows: list[Window],
     halo: int,
-    lattice: int,
     mtf: float,
     every_cell: bool = False,
 ) -> Agreement:
     """Regress one lattice's bands on the guides. A small scene needs every cell, rims included."""
-    task = partial(_products, lattice, mtf, every_cell)
+    task = partial(_products, mtf, every_cell)
     octaves = fitting.sample(task, windows, halo)
     if octaves is None:
-        none = np.zeros(len(fitting.layout.lattices[lattice]))
+        none = np.zeros(fitting.layout.count)
         return Agreement(np.zeros((len(none), len(fitting.layout.guides))), none, none)
     (gains, top), (_, lower) = map(_regression, octaves, CELLS_PER_SAMPLE)
     return Agreement(gains, top, np.minimum(top, lower))
@@ -67,8 +66,8 @@ def adjusted(explained: Array | float, samples: float, weights: int) -> Array:
     return np.clip(1 - (1 - explained) * samples / (samples - weights), 0, 1)
 
 
-def _products(lattice: int, mtf: float, every_cell: bool, tile: Tile) -> list[_Octave]:
-    group = tile.groups[lattice]
+def _products(mtf: float, every_cell: bool, tile: Tile) -> list[_Octave]:
+    (group,) = tile.groups
     mask = None if every_cell else measured_mask(tile, group)
     reduced = group.filled(group.down(tile.guides, Gaussian(mtf)))
 

@@ -49,16 +49,16 @@ class _PairSums(NamedTuple):
     crossed: Array  # the top octave of the first times that of the second, at each of MTFS
 
 
-def find_blur(fitting: Fitting, windows: list[Window], halo: int, lattice: int) -> Blur | None:
+def find_blur(fitting: Fitting, windows: list[Window], halo: int) -> Blur | None:
     """Return the blur of one lattice's bands, or None if there is no detail to measure it on."""
-    sums: _Octaves = fitting.sample(partial(_energies, lattice), windows, halo)
+    sums: _Octaves = fitting.sample(_energies, windows, halo)
     survey = fitting.survey
-    variances = np.array([survey.bands[i].sd ** 2 for i in fitting.layout.lattices[lattice]])
+    variances = np.array([band.sd**2 for band in survey.bands])
     detailed = (sums.bands[:, 1] > _FLAT * sums.cells * variances) & (variances > 0)
     if not detailed.any() or sums.pan <= _FLAT * sums.cells * survey.pan.sd**2:
         return None
     excess = _excess_sharpness(sums, detailed)
-    measure = partial(_measured, fitting, windows, halo, lattice, sums)
+    measure = partial(_measured, fitting, windows, halo, sums)
     mtf, explained = measure(detailed)
     # A blurred band in the pair would have all the others deconvolved too much.
     if (is_soft := excess < -_ALIKE).any():
@@ -68,13 +68,13 @@ def find_blur(fitting: Fitting, windows: list[Window], halo: int, lattice: int) 
 
 
 def _measured(
-    fitting: Fitting, windows: list[Window], halo: int, lattice: int, sums: _Octaves, used: Array
+    fitting: Fitting, windows: list[Window], halo: int, sums: _Octaves, used: Array
 ) -> tuple[float, float]:
     """Return the MTF of the canonical pair of the guides and some bands, and the pair's R²."""
     composites = _composites(quotient(used, np.sqrt(sums.bands[:, 1])))
-    products = fitting.sample(partial(_products, lattice, composites), windows, halo)
+    products = fitting.sample(partial(_products, composites), windows, halo)
     of_guides, of_bands = canonical_pair(products, len(products) - len(composites))
-    task = partial(_pair_sums, lattice, of_guides, of_bands @ composites)
+    task = partial(_pair_sums, of_guides, of_bands @ composites)
     pair: _PairSums = fitting.sample(task, windows, halo)
     top, lower = pair.energies.T
     *guides, bands = np.log(quotient(top, lower, 1))
@@ -114,8 +114,8 @@ def _excess_sharpness(sums: _Octaves, detailed: Array) -> Array:
     return excess
 
 
-def _energies(lattice: int, tile: Tile) -> _Octaves:
-    group = tile.groups[lattice]
+def _energies(tile: Tile) -> _Octaves:
+    (group,) = tile.groups
     octaves = partial(_octaves, group, measured_mask(tile, group))
     _, pan = octaves(group.down(tile.framed_pan, _MIDDLE))
     bands = np.array(list(map(octaves, group.bands)))
@@ -123,17 +123,17 @@ def _energies(lattice: int, tile: Tile) -> _Octaves:
     return _Octaves(len(pan), float(pan @ pan), energies, bands[:, 1] @ pan)
 
 
-def _products(lattice: int, composites: Array, tile: Tile) -> Array:
+def _products(composites: Array, tile: Tile) -> Array:
     """Return the products of the lower octave, among the reduced guides and the composites."""
-    group = tile.groups[lattice]
+    (group,) = tile.groups
     bands = [mix(weights, group.bands) for weights in composites]
     layers = np.concatenate([group.down(tile.guides, _MIDDLE), bands])
     _, lower = _octaves(group, measured_mask(tile, group), layers)
     return np.asarray(lower @ lower.T)
 
 
-def _pair_sums(lattice: int, of_guides: Array, of_bands: Array, tile: Tile) -> _PairSums:
-    group, guide = tile.groups[lattice], mix(of_guides, tile.guides)
+def _pair_sums(of_guides: Array, of_bands: Array, tile: Tile) -> _PairSums:
+    group, guide = tile.groups[0], mix(of_guides, tile.guides)
     images = [*(group.down(guide, Gaussian(mtf)) for mtf in MTFS), mix(of_bands, group.bands)]
     octaves = np.array(_octaves(group, measured_mask(tile, group), np.stack(images)))
     return _PairSums(np.einsum("okc,okc->ko", octaves, octaves), octaves[0, :-1] @ octaves[0, -1])

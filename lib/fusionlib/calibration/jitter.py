@@ -37,13 +37,12 @@ def find_jitter(
     fitting: Fitting,
     windows: list[Window],
     halo: int,
-    lattice: int,
     mtf: float,
     weights: Array,
     noise: Array,
 ) -> float:
     """Return the jitter in band cells, given the weights that make the bands most like the pan."""
-    sums: _EdgeSums = fitting.sample(partial(_products, lattice, mtf, weights), windows, halo)
+    sums: _EdgeSums = fitting.sample(partial(_products, mtf, weights), windows, halo)
     # What the octave below leaves unexplained is colour, not jitter, and noise has its own figure.
     residual = (_unexplained(sums.top) - _unexplained(sums.lower)) * sums.top[0, 0]
     residual -= _WHITE_SHARE * sums.cells * np.sum((weights * noise) ** 2)
@@ -55,8 +54,8 @@ def _unexplained(products: Array) -> float:
     return float(1 - quotient(products[0, 1] ** 2, products[0, 0] * products[1, 1]))
 
 
-def _products(lattice: int, mtf: float, weights: Array, tile: Tile) -> _EdgeSums:
-    group = tile.groups[lattice]
+def _products(mtf: float, weights: Array, tile: Tile) -> _EdgeSums:
+    (group,) = tile.groups
     cells = partial(measured, group, mask=measured_mask(tile, group))
     intensity = np.einsum("k,krc->rc", weights, group.bands)
     pair = np.stack([intensity, group.down(tile.framed_pan, Gaussian(mtf))])

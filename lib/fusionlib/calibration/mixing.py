@@ -63,8 +63,8 @@ def _unexplained(products: Array) -> Array:
     return np.asarray(sizes**2 / np.diagonal(np.linalg.inv(correlation)))
 
 
-def guide_products(lattice: int, mtf: float, tile: Tile) -> GuideProducts:
-    group = tile.groups[lattice]
+def guide_products(mtf: float, tile: Tile) -> GuideProducts:
+    (group,) = tile.groups
     cells = partial(measured, group, mask=measured_mask(tile, group))
     reduced = group.down(tile.guides, Gaussian(mtf))
     top, detail, coarse = (cells(x(reduced)) for x in (finest, band_pass, diagonal))

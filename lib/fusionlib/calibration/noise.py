@@ -18,7 +18,7 @@ _MEDIAN_TO_SD = 1.4826
 
 
 def find_noise(
-    fitting: Fitting, windows: list[Window], halo: int, lattice: int, mtf: float
+    fitting: Fitting, windows: list[Window], halo: int, mtf: float
 ) -> tuple[Array, float]:
     """Return the sd of the noise of one lattice's bands, and an upper bound on the pan's.
 
@@ -26,14 +26,14 @@ def find_noise(
     pan has no other image at its scale, so its figure includes the ground's finest texture.
     """
     residuals = []
-    runs = short_runs(len(fitting.layout.lattices[lattice]))
-    for run, products in zip(runs, fitting.sample(partial(_products, lattice, mtf), windows, halo)):
+    runs = short_runs(fitting.layout.count)
+    for run, products in zip(runs, fitting.sample(partial(_products, mtf), windows, halo)):
         rows = np.eye(len(products))[: run.stop - run.start]
         for band, row in enumerate(rows):
             others = row == 0
             row[others] = -regress(products[np.ix_(others, others)], products[band, others])
         residuals.append(rows)
-    medians = fitting.sample(partial(_medians, lattice, mtf, residuals), windows, halo)
+    medians = fitting.sample(partial(_medians, mtf, residuals), windows, halo)
     # Texture only ever adds to the figure, so the quieter windows are nearer the truth.
     noise = _MEDIAN_TO_SD * np.quantile(medians.parts, 0.25, axis=0)
     return noise[:-1], float(noise[-1])
@@ -46,20 +46,20 @@ def diagonal(image: Array) -> Array:
     return result
 
 
-def _details(lattice: int, mtf: float, tile: Tile) -> list[Array]:
+def _details(mtf: float, tile: Tile) -> list[Array]:
     """Return the detail of each run of bands, followed by the reduced guides'."""
-    group = tile.groups[lattice]
+    (group,) = tile.groups
     mask, pan = measured_mask(tile, group), group.down(tile.guides, Gaussian(mtf))
     stacks = (np.concatenate([group.bands[run], pan]) for run in short_runs(len(group.bands)))
     return [measured(group, diagonal(stack), mask) for stack in stacks]
 
 
-def _products(lattice: int, mtf: float, tile: Tile) -> list[Array]:
-    return [detail @ detail.T for detail in _details(lattice, mtf, tile)]
+def _products(mtf: float, tile: Tile) -> list[Array]:
+    return [detail @ detail.T for detail in _details(mtf, tile)]
 
 
-def _medians(lattice: int, mtf: float, residuals: list[Array], tile: Tile) -> Sample | None:
-    details = _details(lattice, mtf, tile)
+def _medians(mtf: float, residuals: list[Array], tile: Tile) -> Sample | None:
+    details = _details(mtf, tile)
     if not details[0].size:
         return None
     bands = [quantile(np.abs(x), 0.5) for rows, run in zip(residuals, details) for x in rows @ run]

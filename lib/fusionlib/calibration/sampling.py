@@ -25,9 +25,9 @@ _BAND_CELLS, _PAN_CELLS = 96, 768  # a window's usual side is the smaller of the
 _MASKS = WeakKeyDictionary[Group, Array]()  # a sample's tiles are passed over many times
 
 
-def choose_windows(fitting: Fitting, ratio: float) -> list[Window]:
-    """Return windows for bands of a ratio: over the valid cells, from the most textured half."""
-    side = min(round(_BAND_CELLS * ratio), _PAN_CELLS)
+def choose_windows(fitting: Fitting) -> list[Window]:
+    """Return windows for one lattice's bands: over the valid cells, from the most textured half."""
+    side = min(round(_BAND_CELLS * fitting.layout.largest_ratio), _PAN_CELLS)
     candidates = fitting.survey.bounds.spread(side, 6)
     if len(candidates) <= WINDOWS:
         return candidates

@@ -17,6 +17,7 @@ from ..scene.alignment import Alignment, shift_reach
 from ..scene.handling import Handling, kept_bands
 from ..scene.known_outliers import KnownOutliers
 from ..scene.mismatch import Mismatch
+from ..scene.native import Masked
 from ..scene.scene import Scene, anchored
 from ..scene.serialization import serialized
 from ..scene.sources import Sources
@@ -134,6 +135,18 @@ class _Fitting:
         self._tiles: dict[tuple[Window, int], Tile | None] = {}  # of the latest sample
         self.layout = self.scene.layout
         self.info, self.warning = self.messages.info, self.messages.warning
+
+    def of_lattice(self, lattice: int) -> _Fitting:
+        if len(self.scene.stacks) == 1:
+            return self
+        scene, rigid = self.scene.only(lattice), self.rigid.only(lattice)
+        finest = self.rigid.stacks[0]
+        if lattice and (finest.mask or finest.mismatch):
+            left_out = finest.source(self.rigid.pan, self.rigid.shift)
+            scene = scene.with_pan(Masked(scene.pan, [left_out]))
+        bands = tuple(self.survey.bands[index] for index in self.scene.members[lattice])
+        survey = replace(self.survey, bands=bands, joint=None)
+        return replace(self, scene=scene, rigid=rigid, survey=survey)
 
     def gather(self, statistics: Callable[[Tile], Any]) -> Any:
         task = partial(_gather_block, self.scene, self.tiling, statistics)

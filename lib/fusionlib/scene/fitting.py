@@ -29,6 +29,9 @@ class Fitting(Protocol):
     def sample_unwarped(self, statistics: Callable[[Tile], Any], windows: Sequence[Window]) -> Any:
         """Do the same without a halo, despiking, or the shifts that vary from place to place."""
 
+    def of_lattice(self, lattice: int) -> "Fitting":
+        """Return the fitting of one lattice's bands alone, whose tiles have one group."""
+
     def info(self, text: str) -> None: ...
 
     def warning(self, text: str) -> None: ...

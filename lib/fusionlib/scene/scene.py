@@ -85,6 +85,12 @@ class Scene:
         radar = cls(layout, usable.radar, (), (), area) if usable.radar else None
         return cls(layout, pan, tuple(stacks), members, area, alignment.tile_shift, radar)
 
+    def only(self, lattice: int) -> Scene:
+        """Return the scene with the bands of one lattice alone."""
+        layout = self.layout.only(self.members[lattice])
+        members = (tuple(range(layout.count)),)
+        return replace(self, layout=layout, stacks=(self.stacks[lattice],), members=members)
+
     def masked(self, mask: Source) -> Scene:
         """Return the scene with its finest bands NULL wherever a mask is."""
         return replace(self, stacks=(replace(self.stacks[0], mask=mask), *self.stacks[1:]))

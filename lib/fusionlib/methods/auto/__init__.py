@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...calibration.blur import MTFS
-from ...calibration.sampling import choose_windows
 from ...option import Option
 from ...raster.grid import Array
 from ...raster.kernels import Gaussian, Interpolation
@@ -89,10 +88,8 @@ class Auto(Method):
         lattices, reported = [], np.zeros((5, layout.count))
         for lattice, indices in enumerate(layout.lattices):
             mtf = None if given is None else float(given[indices].mean())
-            ratio = max(layout.bands[indices[0]].grid.ratios_to(layout.pan))
-            windows = choose_windows(fitting, ratio)
             try:
-                measured, trained = train(fitting, windows, lattice, mtf)
+                measured, trained = train(fitting.of_lattice(lattice), mtf)
             except CannotLearnError as reason:
                 fitting.warning(
                     f"The scene is {reason} to calibrate the method on: falling back to glp"

@@ -40,9 +40,9 @@ def fit_fallback(fitting: Fitting, mtf: tuple[float, ...] | None) -> Fallback | 
     gains = np.zeros((layout.count, len(layout.guides)))
     for lattice, indices in enumerate(layout.lattices):
         assumed = float(np.mean([mtfs[index] for index in indices]))
-        windows = choose_windows(fitting, max(layout.bands[indices[0]].grid.ratios_to(layout.pan)))
-        halo = measuring_halo(layout, assumed)
-        regress = partial(find_agreement, fitting, windows, halo, lattice, every_cell=True)
+        own = fitting.of_lattice(lattice)
+        windows, halo = choose_windows(own), measuring_halo(own.layout, assumed)
+        regress = partial(find_agreement, own, windows, halo, every_cell=True)
         usual = regress(assumed)
         crisp = regress(_CRISP_MTF) if mtf is None and len(layout.guides) > 1 else usual
         explained = crisp.lasting[:, None]

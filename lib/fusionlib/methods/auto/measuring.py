@@ -40,12 +40,12 @@ class _DetailSums(NamedTuple):
 
 
 def measure(
-    fitting: Fitting, windows: list[Window], halo: int, lattice: int, mtf: float, trust: Array
+    fitting: Fitting, windows: list[Window], halo: int, mtf: float, trust: Array
 ) -> Constants:
     """Measure one lattice's bands, given their blur, and each one's weight in joint estimates."""
-    bands = [fitting.survey.bands[index] for index in fitting.layout.lattices[lattice]]
+    bands = fitting.survey.bands
     scales = quotient(1, [band.sd for band in bands])
-    task = partial(_detail_products, lattice, mtf, scales)
+    task = partial(_detail_products, mtf, scales)
     sums: _DetailSums = fitting.sample(task, windows, halo)
     least, pan_unit = _FAINTEST * sums.cells, math.sqrt(sums.pan_top / sums.cells)
     # A band with hardly any detail is not blown up to have as much as the others.
@@ -65,11 +65,11 @@ def measure(
         np.linalg.eigh(correlation * np.outer(weights, weights))[1].T[::-1][:_COMPONENTS] * weights
     )
     level = intensity @ ([band.mean - band.minimum for band in bands] / units)
-    noise, pan_noise = find_noise(fitting, windows, halo, lattice, mtf)
-    jitter = find_jitter(fitting, windows, halo, lattice, mtf, intensity / units, noise)
+    noise, pan_noise = find_noise(fitting, windows, halo, mtf)
+    jitter = find_jitter(fitting, windows, halo, mtf, intensity / units, noise)
     mixed = None
     if len(fitting.layout.guides) > 1:
-        mixed = _mixing(fitting, windows, halo, lattice, mtf, units / pan_unit, pan_unit)
+        mixed = _mixing(fitting, windows, halo, mtf, units / pan_unit, pan_unit)
     return Constants(
         mtf=mtf,
         pan_origin=fitting.survey.pan.mean,
@@ -87,8 +87,8 @@ def measure(
     )
 
 
-def _detail_products(lattice: int, mtf: float, scales: Array, tile: Tile) -> _DetailSums:
-    group = tile.groups[lattice]
+def _detail_products(mtf: float, scales: Array, tile: Tile) -> _DetailSums:
+    (group,) = tile.groups
     cells = partial(measured, group, mask=measured_mask(tile, group))
     reduced = group.down(tile.framed_pan, Gaussian(mtf))
     top, pan = cells(finest(reduced)), cells(band_pass(reduced))
@@ -102,13 +102,12 @@ def _mixing(
     fitting: Fitting,
     windows: list[Window],
     halo: int,
-    lattice: int,
     mtf: float,
     units: Array,
     pan_unit: float,
 ) -> Mixing:
     """Regress the bands, in these units over the pan's, on the guides."""
-    found: GuideProducts = fitting.sample(partial(guide_products, lattice, mtf), windows, halo)
+    found: GuideProducts = fitting.sample(partial(guide_products, mtf), windows, halo)
     pans = found.weights() / units[:, None]
     # A noisy guide has little weight in the components.
     weights = found.clean_share

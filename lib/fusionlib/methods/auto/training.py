@@ -13,7 +13,7 @@ import numpy as np
 from ...calibration.agreement import find_agreement
 from ...calibration.blur import MTFS, find_blur
 from ...calibration.octaves import FILTER_REACH
-from ...calibration.sampling import measured_mask
+from ...calibration.sampling import choose_windows, measured_mask
 from ...raster.filters import gradients
 from ...raster.grid import Array, Window
 from ...raster.kernels import Gaussian
@@ -71,35 +71,32 @@ class Trained:
 
 
 class _Reduction(NamedTuple):
-    lattice: int
     constants: Constants
     pan_blur: Gaussian
     phases: Sequence[tuple[int, int]]
 
 
-def train(
-    fitting: Fitting, windows: list[Window], lattice: int, mtf: float | None
-) -> tuple[float, Trained]:
+def train(fitting: Fitting, mtf: float | None) -> tuple[float, Trained]:
     """Measure one lattice's bands, then fit both steps. Return the measured MTF too."""
-    halo = measuring_halo(fitting.layout, mtf)
-    cells = fitting.sample(partial(_count, lattice), windows, halo) or 0
+    windows, halo = choose_windows(fitting), measuring_halo(fitting.layout, mtf)
+    cells = fitting.sample(_count, windows, halo) or 0
     if cells < FEWEST_CELLS:
         raise CannotLearnError("too small")
-    blur = find_blur(fitting, windows, halo, lattice)
+    blur = find_blur(fitting, windows, halo)
     if blur is None:
         raise CannotLearnError("too flat")
-    agreement = find_agreement(fitting, windows, halo, lattice, min(blur.mtf, _LARGEST_MTF))
+    agreement = find_agreement(fitting, windows, halo, min(blur.mtf, _LARGEST_MTF))
     explained = max(blur.explained, float(agreement.finest.max()))
     weakness = float(np.interp(explained, _WEAK_TO_TRUSTED, (1, 0)))
     if mtf is None:
         factor = np.interp(explained, *_PAIR_TO_BANDS) if len(fitting.layout.guides) > 1 else 1
         mtf = float(np.clip(blur.mtf * factor, MTFS[0], _LARGEST_MTF))
         mtf += weakness * (_LARGEST_MTF - mtf)
-    constants = measure(fitting, windows, halo, lattice, mtf, blur.trust)
+    constants = measure(fitting, windows, halo, mtf, blur.trust)
     phases = _PHASES[: max(round(_EXAMPLES / cells), 1)]
     lead = 1.0 if constants.mixing else float(np.interp(constants.jitter, *_PAN_LEAD))
     pan_blur = Gaussian(min(constants.mtf * lead, _CRISPEST_PAN))
-    reduction = _Reduction(lattice, constants, pan_blur, phases)
+    reduction = _Reduction(constants, pan_blur, phases)
     products = fitting.sample(partial(_products, reduction, None), windows, halo)
     first = _solve(products, predictor_for(constants).BAND_TERMS, cells, blur.trust)
     first = _shrunk(first, np.minimum(_WEAK_FIRST * agreement.lasting, 1), weakness)
@@ -123,14 +120,14 @@ def predictor_for(constants: Constants) -> type[Predictor]:
     return SeveralGuides if constants.mixing else OnePan
 
 
-def _count(lattice: int, tile: Tile) -> int:
-    return int(measured_mask(tile, tile.groups[lattice]).sum())
+def _count(tile: Tile) -> int:
+    return int(measured_mask(tile, tile.groups[0]).sum())
 
 
 def _one_scale_down(reduction: _Reduction, tile: Tile) -> Iterator[tuple[Predictor, Array]]:
     """Yield the window as a coarser and equally noisy sensor would see it, with the truth."""
-    lattice, constants, pan_blur, phases = reduction
-    group = tile.groups[lattice]
+    constants, pan_blur, phases = reduction
+    (group,) = tile.groups
     grid, inside = group.grid.part(group.owned), group.owned.within(group.frame)
     truth = constants.standard_bands(group.bands[inside])
     pan = constants.standard_guides(group.down(tile.guides, pan_blur)[inside])
@@ -155,7 +152,7 @@ def _one_scale_down(reduction: _Reduction, tile: Tile) -> Iterator[tuple[Predict
 
 def _products(reduction: _Reduction, first: list[list[float]] | None, tile: Tile) -> Array | None:
     """Return each band's products of terms and error: the first step's, or else the second's."""
-    mask = measured_mask(tile, tile.groups[reduction.lattice])
+    mask = measured_mask(tile, tile.groups[0])
     if not mask.any():
         return None
     total, weights = [], mask.astype(tile.framed.dtype)
