@@ -8,9 +8,9 @@ import pickle
 
 from fusionlib.engine.workers import Workers
 from fusionlib.scene.sources import Sources
-from fusionlib.workflow import fitting, inputs
+from fusionlib.workflow import inputs, registration
 
-STEPS = [(inputs, "check_bands"), (fitting, "check_pan"), (fitting, "estimate_alignment")]
+STEPS = [(inputs, "check_bands"), (registration, "check_pan"), (registration, "estimate_alignment")]
 LARGEST = 500_000  # cells of the pan
 
 

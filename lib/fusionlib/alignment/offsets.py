@@ -247,6 +247,9 @@ def _confirmed(
             shares[index] = 1
         elif _support(views, others, offsets, np.array([index])) > _OWN_MAJORITY:
             shares[index] = _helpful_share(views, aligned, index, median, offset)
+        if shares[index] < 1:  # the next bands are matched to this one where it is to lie
+            for view, details in zip(views, aligned):
+                details[index] = view.aligned(index, median + shares[index] * (offset - median))
     return shares
 
 

@@ -125,8 +125,10 @@ class Fading:
         if degree is None:
             return None
         gain, explained = _local_regression(pan, synthetic) if keeps_detail else (0, 0)
-        shares = degree * (1 - gain * explained)
-        return cls(tile, shares, degree * (1 - explained) * np.abs(pan - synthetic))
+        # Half of a vehicle that moved along its length still matches, so only a close fit counts.
+        confirmed = explained**3
+        shares = degree * (1 - gain * confirmed)
+        return cls(tile, shares, degree * (1 - confirmed) * np.abs(pan - synthetic))
 
     def up(self, coarse: Array, window: Window) -> Array:
         """Interpolate the shares or the conflict to a window of the tile."""

@@ -41,6 +41,8 @@ def coregister(
     the cells to take statistics of under an alignment, whose bands get the given handling.
     """
 
+    bounds = check.sampled.sample_grid.bounds
+
     def register(sources: Sources) -> tuple[Registration, Scene | None]:
         pan = check_pan(sources, check.handling, check.sampled.windows, workers)
         alignment, pan = estimate_alignment(
@@ -50,9 +52,12 @@ def coregister(
             return Registration(alignment, pan, None), None
         cells = clear(alignment)
         scene = Scene.of(cells, handling, alignment)
-        clouds = pan.cloud_mask(fusable(cells, check.handling))
-        sampled = scene.masked(clouds) if clouds else scene
-        mismatch = find_mismatch(sampled, check.sampled.sample_grid.bounds, workers)
+        mismatch = find_mismatch(scene, bounds, workers)
+        # A tall roof passes for a displaced cloud too, and its mask would hide all that is bright.
+        if mismatch and not mismatch.is_widespread:
+            pan = replace(pan, clouds=None)
+        if clouds := pan.cloud_mask(fusable(cells, check.handling)):
+            mismatch = find_mismatch(scene.masked(clouds), bounds, workers)
         return Registration(alignment, pan, mismatch), scene
 
     found, scene = register(usable)
@@ -63,4 +68,4 @@ def coregister(
     again, _ = register(replace(usable, bands=tuple(Masked(x, [mask]) for x in usable.bands)))
     # With few cells left, the second search may miss what the first one rightly found.
     is_worse = not again.mismatch or again.mismatch.tolerance > _WORSE * found.mismatch.tolerance
-    return found if is_worse else again
+    return found if is_worse else again._replace(pan=replace(again.pan, rival=found.pan.rival))

@@ -37,6 +37,7 @@ class Learned:
     jitter: list[float]
     share: list[float]
     bounded: bool = False  # models of format 1 are not
+    bounds_colours: bool = False  # nor do those of format 2
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,9 @@ class Auto(Method):
             figures = measured, constants.mtf, noise, constants.jitter, share
             reported[:, indices] = np.broadcast_arrays(*figures)
         measured_mtfs, mtfs, noises, jitters, shares = reported.tolist()
-        return Learned(lattices, measured_mtfs, mtfs, noises, jitters, shares, bounded=True)
+        return Learned(
+            lattices, measured_mtfs, mtfs, noises, jitters, shares, True, len(layout.guides) == 1
+        )
 
     def assumes(self, fitted: object) -> Assumption:
         return Assumption()
@@ -146,6 +149,8 @@ class Auto(Method):
             fused = predictor.predict(found.first, found.second, tile.window, self.sharpness)
             if fitted.bounded:
                 fused = predictor.bounded(fused, tile.window, self.sharpness)
+            if fitted.bounds_colours and len(fused) > 1:
+                fused = predictor.in_local_colours(fused, tile.window)
             by_group.append(constants.in_band_units(fused))
         return iter(tile.in_order(by_group))
 

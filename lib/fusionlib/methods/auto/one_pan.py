@@ -21,6 +21,9 @@ def _around(image: Array) -> Array:
 
 class OnePan(Predictor):
     BAND_TERMS = 11
+    # A term that is faint in the sample may be strong at a glint, so it must get no large weight.
+    # Up to 0.3 costs nothing by Wald's protocol (make accuracy).
+    LEAST_ENERGY = 0.1
 
     def prepare(self) -> None:
         constants = self.constants

@@ -35,6 +35,9 @@ _TINY = 1e-12
 # A result may pass the values around it by so many times the guides' detail upwards and downwards,
 # plus this share of their range, plus this much in standard units. Tighter bounds cost accuracy.
 _SUPPORT, _SLACK, _LEEWAY = (2.0, 1.0), 0.2, 0.1
+# A band's share of the brightness may pass its shares around by so much of itself. Less costs
+# accuracy by Wald's protocol (make accuracy).
+_COLOUR_SLACK = 0.1
 
 Framed = tuple[Grid, Window, Array]
 Weights = Sequence[Sequence[float]]  # for each band, of its terms
@@ -78,6 +81,7 @@ class Predictor(ABC):
     """Guides and bands in standard units: the real ones, or a copy one scale down."""
 
     BAND_TERMS: ClassVar[int]  # the same count as SECOND_BAND_TERMS, for the first step
+    LEAST_ENERGY: ClassVar[float] = 0.0  # that a term's ridge counts, over the first term's
 
     def __init__(
         self,
@@ -163,12 +167,9 @@ class Predictor(ABC):
 
     def bounded(self, images: Sequence[Array], core: Window, sharpness: float) -> list[Array]:
         """Clip results to the band's 3 x 3 cells around, plus what the guides' detail can add."""
-        grid, frame = self._coarse
-        near = grid.cover(self._grid, core).grown(1) & frame
-        up = Resampler(grid, near, self._grid, core, NEAREST)
+        bands, up = self._around(core)
         support = self.support(core.within(self._window))
         rise, fall = (factor * max(sharpness, 1) for factor in _SUPPORT)
-        bands = self.bands[near.within(frame)]
         for band, image, (above, below) in zip(bands, images, support.weights):
             low, high = -box_max(-band, 3), box_max(band, 3)
             slack = _SLACK * (high - low) + _LEEWAY
@@ -180,6 +181,30 @@ class Predictor(ABC):
             bound -= mix(fall * below, support.images)
             np.maximum(image, bound, out=image)
         return list(images)
+
+    def in_local_colours(self, images: Sequence[Array], core: Window) -> list[Array]:
+        """Clip each band's share of the brightness to its shares in the 3 x 3 band cells around.
+
+        Each band has gains of its own, which are learned on ordinary detail. Beside a glint, tens
+        of times as strong, their small differences would make colours that no band cell has.
+        """
+        bands, up = self._around(core)
+        bands, dark = np.maximum(bands, 0) + self.constants.darkest, self.constants.darkest
+        brightness = np.maximum(sum(images[1:], images[0]) * (1 / len(images)), 0) + dark
+        for share, image in zip(bands / bands.mean(axis=0), images):
+            image += dark
+            low, high = box_max(-share, 3) * (_COLOUR_SLACK - 1), box_max(share, 3)
+            for limit, clip in ((low, np.maximum), (high * (1 + _COLOUR_SLACK), np.minimum)):
+                bound = up(limit)
+                clip(image, np.multiply(bound, brightness, out=bound), out=image)
+            image -= dark
+        return list(images)
+
+    def _around(self, core: Window) -> tuple[Array, Resampler]:
+        """Return the bands around a part of the window, and the copying of their cells to it."""
+        grid, frame = self._coarse
+        near = grid.cover(self._grid, core).grown(1) & frame
+        return self.bands[near.within(frame)], Resampler(grid, near, self._grid, core, NEAREST)
 
     def image(self, products: Term) -> Array:
         """Return one term on the guides' grid, as a new array."""

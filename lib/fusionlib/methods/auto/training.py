@@ -98,10 +98,12 @@ def train(fitting: Fitting, mtf: float | None) -> tuple[float, Trained]:
     pan_blur = Gaussian(min(constants.mtf * lead, _CRISPEST_PAN))
     reduction = _Reduction(constants, pan_blur, phases)
     products = fitting.sample(partial(_products, reduction, None), windows, halo)
-    first = _solve(products, predictor_for(constants).BAND_TERMS, cells, blur.trust)
+    kind = predictor_for(constants)
+    solve = partial(_solve, cells=cells, trust=blur.trust, least=kind.LEAST_ENERGY)
+    first = solve(products, kind.BAND_TERMS)
     first = _shrunk(first, np.minimum(_WEAK_FIRST * agreement.lasting, 1), weakness)
     products = fitting.sample(partial(_products, reduction, first), windows, halo)
-    second = _solve(products, SECOND_BAND_TERMS, cells, blur.trust)
+    second = solve(products, SECOND_BAND_TERMS)
     second = _shrunk(second, np.full(len(second), _WEAK_SECOND), weakness)
     return blur.mtf, Trained(constants, first, second)
 
@@ -181,19 +183,27 @@ def _products(reduction: _Reduction, first: list[list[float]] | None, tile: Tile
     return np.sum(total, axis=0)
 
 
-def _solve(products: Array, count: int, cells: int, trust: Array) -> list[list[float]]:
+def _solve(
+    products: Array, count: int, cells: int, trust: Array, least: float
+) -> list[list[float]]:
     """Fit the first count terms for all bands together, then let each band depart from that."""
     sample_ridge, kept = _SAMPLE_RIDGE / cells, [*range(count), -1]
     band_weights = quotient(trust, products[:, -1, -1])
     pooled = np.einsum("k,kij->ij", band_weights, products[:, kept][:, :, kept])
     common = np.zeros(products.shape[1] - 1)
-    common[:count] = _ridge(pooled, np.eye(count)[0], _POOLED_RIDGE + sample_ridge)
-    return [_ridge(band, common, _BAND_RIDGE + 5 * sample_ridge).tolist() for band in products]
+    common[:count] = _ridge(pooled, np.eye(count)[0], _POOLED_RIDGE + sample_ridge, least)
+    return [
+        _ridge(band, common, _BAND_RIDGE + 5 * sample_ridge, least).tolist() for band in products
+    ]
 
 
-def _ridge(products: Array, prior: Array, strength: float) -> Array:
+def _ridge(products: Array, prior: Array, strength: float, least: float) -> Array:
     """Regress the last variable on the others, shrunk towards a prior."""
     terms, crossed = products[:-1, :-1], products[:-1, -1]
     # The floor keeps a term that is all but absent in the sample from getting a huge weight.
-    ridge = strength * np.diagonal(terms) + 1e-5 * products[-1, -1] + 1e-9
+    ridge = (
+        strength * np.maximum(np.diagonal(terms), least * terms[0, 0])
+        + 1e-5 * products[-1, -1]
+        + 1e-9
+    )
     return prior + np.linalg.solve(terms + np.diag(ridge), crossed - terms @ prior)
