@@ -60,6 +60,7 @@ class ArrayReader(GeoreferencedReader):
         self._images: dict[str, list[Image]] = {}
         self.folder: TemporaryFolder | None = None  # if any input is chunked
         frame = None
+        self.lacks_georeferencing = not (has_grids or self.geoarrays)
         if self.geoarrays:
             self.relate({role: [x.raster for x in given] for role, given in self.geoarrays.items()})
         for role, given in arrays.items():

@@ -58,6 +58,7 @@ class GeoreferencedReader(Reader):
         self._placements = {raster: self.frame.place(raster) for raster in every}
         pan = self.frame.pan
         if pan.model is None:
+            self.lacks_georeferencing = True
             self.messages.warning("The files lack georeferencing: taking their edges to meet")
         if self.frame.is_related_by_sensor:
             self.default_anchor = "pan"

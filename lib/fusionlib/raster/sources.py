@@ -136,6 +136,26 @@ class Cropped(Source):
         return InMemory(self.grid, self._source.read(inside), inside).read(window)
 
 
+class Extended(Source):
+    """A source with one more cell on each side, which repeats its edge."""
+
+    def __init__(self, source: Source) -> None:
+        self.grid, self._source = source.grid.part(source.grid.window.grown(1)), source
+        self.layers, self.dtype = source.layers, source.dtype
+
+    def read(self, window: Window) -> Array:
+        whole, inside = self._source.grid.window, window & self.grid.window
+        if whole.holds(window.moved(-1, -1)):
+            return self._source.read(window.moved(-1, -1))
+        if not inside.size:
+            return self.blank(window)
+        have = whole.nearest(wanted := inside.moved(-1, -1))
+        values = self._source.read(have)
+        for axis, ours, theirs in zip((-2, -1), wanted.spans, have.spans):
+            values = values.take(np.array(ours) - theirs.start, axis, mode="clip")
+        return InMemory(self.grid, values, inside).read(window)
+
+
 class Flipped(Source):
     """A source's cells on another grid of the same size, with its rows or columns reversed."""
 

@@ -69,7 +69,8 @@ class Alignment:
     displacement: DisplacementField | None = field(default=None, metadata={"key": "bend"})
     offsets: tuple[Shift, ...] = ()  # shift each fused band onto that median
     anchor: str = "bands"  # the side that stays where it is
-    # As in format 1, the pan's edge covers all that any shift uncovers.
+    # The edge of what is shifted covers what it uncovers: the pan's all of it, as in format 1, and
+    # the bands' up to one of their cells.
     extends_edge: bool = field(default=False, metadata={"key": "draws_out"})
 
     bend = property(lambda self: self.displacement)  # its name in model files and reports
@@ -132,4 +133,4 @@ class Alignment:
         offsets = [f"<{name}> {x:g},{y:g}" for name, (x, y) in zip(names, self.offsets) if x or y]
         if offsets:
             lines.append(f"Band-to-band co-registration, in pan cells: {'; '.join(offsets)}")
-        return lines + ["The bands are shifted onto the pan instead"] * (self.anchor == "pan")
+        return lines + ["The bands are shifted onto the pan instead"] * (self.anchor == "pan" and bool(lines))

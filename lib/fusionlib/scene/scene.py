@@ -11,7 +11,7 @@ import numpy as np
 
 from ..raster.grid import Array, Grid, Window
 from ..raster.nulls import fill_context
-from ..raster.sources import Cached, InMemory, Relocated, Source, Stack
+from ..raster.sources import Cached, Extended, InMemory, Relocated, Source, Stack
 from ..raster.warp import Field
 from . import coregistered, outliers
 from . import guided as guides
@@ -209,4 +209,5 @@ def anchored(band: Source, alignment: Alignment, pan: Grid) -> Source:
     if alignment.anchor == "bands":
         return band
     east, north = alignment.shift
+    band = Extended(band) if alignment.extends_edge and (east or north) else band
     return Relocated(band, coregistered.shifted_grid(band.grid, (-east, -north), pan))

@@ -65,7 +65,9 @@ def fit_model(
     alignment, pan_check, mismatch = coregister(
         inspected, check, options.shift, workers, clear_under if compares else None, handling
     )
-    alignment = replace(alignment, anchor=options.anchor)
+    # Images that were taken to share their edges must not lose a row to a shift of half a cell.
+    extends_edge = options.anchor == "pan" and route.reader.lacks_georeferencing
+    alignment = replace(alignment, anchor=options.anchor, extends_edge=extends_edge)
     misplaced = list(diagnostics.on_placement(layout, pan_check))
     messages.warnings(misplaced)
 

@@ -32,7 +32,8 @@ def fuse(route: Route, options: Options, default_method: str) -> Model:
     inputs = open_inputs(reader, workers, options, writer.cell_type, saved)
     name = options["method"] or (saved.method.name if saved else default_method)
     resample, shift = options["resample"], options["shift"]
-    anchor = options["anchor"] or (None if saved else reader.default_anchor)
+    usual_anchor = "pan" if reader.lacks_georeferencing else reader.default_anchor
+    anchor = options["anchor"] or (None if saved else usual_anchor)
     settings = options["settings"]
     if reader.sensor and not saved:
         settings = _with_sensor(name, settings, reader.sensor, inputs.layout)

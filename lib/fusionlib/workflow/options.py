@@ -73,7 +73,7 @@ TABLE = {
         Row("resample", _FITS, EVERY, Option("Method for resampling the bands to the grid of the pan. Default: lanczos for the method auto, and otherwise bicubic", choices=tuple(INTERPOLATIONS))),
         Row("shift", "fit fuse", EVERY, Option(f"Co-register the pan to the bands: {_SHIFT}. Default: local for the method auto, and otherwise none")),
         Row("shift", _SCORES, EVERY, Option(f"Co-register the pan before the assessment: {_SHIFT}. Default: local")),
-        Row("anchor", "fit fuse", EVERY, Option("Which input keeps its position during co-registration. Default: bands, but pan for files that are related only by RPCs or control points", choices=_ANCHORS)),
+        Row("anchor", "fit fuse", EVERY, Option("Which input keeps its position during co-registration. Default: bands, but pan for arrays and files without georeferencing, and for files that are related only by RPCs or control points", choices=_ANCHORS)),
     ],
     "Method": [
         Row("method", "fuse", "cli", Option("The fusion method. Default: the method of the model if one is given, and otherwise auto", choices=tuple(METHODS))),

@@ -43,6 +43,7 @@ class Reader:
 
     # What the inputs say of themselves, for options that are not given.
     default_anchor = "bands"
+    lacks_georeferencing = False  # then the result has only the pan's cells to lie on
     sensor: str | None = None
     native_sizes: Mapping[str, float] = MappingProxyType({})  # by the image's name
     has_optional_masks = False  # the user gave none, so they may be dropped
