@@ -153,7 +153,7 @@
 # % options: bands,pan
 # % answer: bands
 # % label: Which input keeps its position during co-registration
-# % description: Default: bands, but pan for files that are related only by RPCs or control points
+# % description: Default: bands, but pan for arrays and files without georeferencing, and for files that are related only by RPCs or control points
 # % descriptions: bands;The result lines up with the bands, or with their median position;pan;The result lines up with the pan
 # % guisection: Input
 # %end

@@ -16,6 +16,7 @@ import numpy as np
 from .. import limits
 from ..calibration.parallax import Parallax, match_ground
 from ..calibration.registration import WindowShift, consensus, search_reach
+from ..calibration.sampling import spaced
 from ..engine.workers import Workers
 from ..errors import FusionError
 from ..raster.grid import Array, Grid, Window
@@ -30,12 +31,13 @@ from ..scene.sources import Sources
 from ..scene.survey import nothing_valid
 from .clouds import CloudMask, Clouds, on_ground
 from .kinds import Traits, blankness, has_class_name, kinds_of, traits_of
-from .resolution import cell_size, find_native, unified
+from .resolution import cell_size, coarsened_pan, find_native, unified
 from .sampling import SampleGrid, data_bounds
 from .similarity import Similarity, outlier_limits, similarity_cells
 
 _BAND_CELLS, _PAN_CELLS = 64, (256, 1024)  # a window's usual side, and the bounds on it
 _BANDS_A_TASK = 16
+_PAN_WINDOWS = 3  # of which the most textured one is searched for traces of resampling
 
 
 @dataclass(frozen=True)
@@ -193,6 +195,13 @@ def check_pan(
     is_doubtful = seconds and 2 * len(seconds) >= len(matches)
     rival = (float(seconds[0].shift[0]), float(seconds[0].shift[1])) if is_doubtful else None
     return PanCheck(matches, shift, similarity, rival=rival)
+
+
+def true_pan_size(usable: Sources, sampled: SceneSample, workers: Workers) -> float | None:
+    """Return the pan's true cell size if its own cells hold no detail, and otherwise None."""
+    band = usable.bands[usable.layout.lattices[0][0]]
+    task = partial(coarsened_pan, usable.single.pan, band, sampled.sample_grid.bounds)
+    return workers.call(task, spaced(sampled.windows, _PAN_WINDOWS))
 
 
 def _finest_stack(sources: Sources) -> Source:

@@ -19,6 +19,7 @@ from ..scene.layout import Layout
 from ..scene.mismatch import Mismatch
 from ..scene.saturation import Saturation
 from . import BandCheck, PanCheck, SceneSample
+from .resolution import cell_size
 
 _KINDS = {
     "null": "nothing but NULL",
@@ -142,6 +143,16 @@ def on_resolution(layout: Layout, check: BandCheck, hint: str) -> Iterator[str]:
         yield (
             f"The cells of {named(layout, indices)} look resampled from a coarser resolution. "
             f"To work at that native resolution, {hint} native={native_option(check.handling)}"
+        )
+
+
+def on_pan_resolution(layout: Layout, size: float | None) -> Iterator[str]:
+    """size is the pan's true cell size, if it is far from that of its cells."""
+    if size:
+        yield (
+            f"The pan <{layout.pan_name}> looks resampled from a resolution of {size:.4g}, so its "
+            f"cells of {cell_size(layout.pan):.4g} hold no detail of their own to add. Give the "
+            "original pan. In GRASS, set the region to a map before you compute from it"
         )
 
 

@@ -19,6 +19,8 @@ from ..raster.kernels import Interpolation
 from ..raster.statistics import quantile
 
 SMALLEST, LARGEST = 1.4, 40.0  # periods that are searched for, in delivered cells
+# Repeated lines are found at any period that counts as another cell size (see resolution.py).
+_SMALLEST_REPLICATED = 1.05
 _FEWEST_PERIODS = 6
 _SIGNIFICANT = 25  # a peak's power over the median around it
 _LOSSLESS = 0.04  # the share of the next octave's detail that rebuilding may miss
@@ -38,7 +40,7 @@ def find_period(lines: Array, expected: float | None = None) -> Period | None:
     longest = min(lines.shape[1] / _FEWEST_PERIODS, LARGEST)
     low, high = (0.95 * expected, 1.05 * expected) if expected else (SMALLEST, longest)
     runs = _runs(lines)
-    if runs and low <= runs.length <= high:
+    if runs and (low if expected else _SMALLEST_REPLICATED) <= runs.length <= high:
         return runs
     if runs or lines.shape[1] < 16:
         return None
@@ -91,7 +93,7 @@ def _runs(lines: Array) -> Period | None:
         return None
     gaps = np.diff(edges)
     usual = gaps[gaps <= gaps.min() + 1].mean()
-    if usual < 1.2 or np.mean(gaps <= gaps.min() + 1) < 0.7:
+    if usual < _SMALLEST_REPLICATED or np.mean(gaps <= gaps.min() + 1) < 0.7:
         return None
     counts = np.where(gaps <= gaps.min() + 1, 1, np.rint(gaps / usual))
     numbers = np.append(0, np.cumsum(counts))

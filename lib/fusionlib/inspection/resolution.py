@@ -19,6 +19,9 @@ from .smoothness import smooth_length
 
 NativeOption = float | str | Sequence[float] | None
 _SAME = 0.05  # cell sizes that differ by a smaller share are one
+# A pan's true cells are named from this share of the bands', or from so many of its own. Vendors
+# deliver pans in cells up to 1.7 times too small (Pleiades: 0.5 m for 0.7 m and more, off nadir).
+_AS_COARSE, _ENLARGED = 0.8, 1.9
 _STRIP, _STRIPS, _LONGEST = 32, 4, 16_384
 
 
@@ -47,11 +50,12 @@ def cell_size(grid: Grid) -> float:
 
 
 def find_native(
-    band: Source, bounds: Window, windows: Sequence[Window], size: float | None, pan: Source
+    band: Source, bounds: Window, windows: Sequence[Window], size: float | None, other: Source
 ) -> NativeGrid | None:
     """Return a band's true lattice, or None if it is its own. A size that is given is trusted.
 
-    pan is the pan on the band's grid.
+    other is an image of the same ground that is known to be sharp on its own grid: the pan on the
+    band's grid, or for a pan, a band.
     """
     grid = band.grid
     if size is not None and size <= (1 + _SAME) * cell_size(grid):
@@ -70,7 +74,7 @@ def find_native(
         periods.append(period and period._replace(offset=period.offset + start))
     down, across = periods
     if size is None and not (down and across):
-        length = smooth_length(images[best], lambda: pan.read(best)[0])
+        length = smooth_length(images[best], lambda: other.read(other.grid.cover(grid, best))[0])
         if length is None:
             return None
         known = down or across
@@ -86,6 +90,21 @@ def find_native(
         down.replicated and across.replicated,
         is_found,
     )
+
+
+def coarsened_pan(
+    pan: Source, band: Source, bounds: Window, windows: Sequence[Window]
+) -> float | None:
+    """Return the pan's true cell size, if it was resampled from cells that are much larger.
+
+    band is one of the finest, at its true cell size.
+    """
+    native = find_native(pan, bounds, windows, None, band)
+    if native is None:
+        return None
+    is_as_coarse = native.size > _AS_COARSE * cell_size(band.grid)
+    is_enlarged = native.is_found and native.size > _ENLARGED * cell_size(pan.grid)
+    return native.size if is_as_coarse or is_enlarged else None
 
 
 def _strips(

@@ -17,14 +17,14 @@ _RESAMPLED, _NATIVE = 0.5, 1.3
 _LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 24)
 
 
-def smooth_length(band: Array, pan: Callable[[], Array]) -> float | None:
-    """Return the distance in cells at which a band gets rough, if the pan is rough already."""
+def smooth_length(band: Array, other: Callable[[], Array]) -> float | None:
+    """Return the distance in cells at which a band gets rough, if the other image is rough."""
     if min(band.shape) < 32:
         return None
     gaps = np.diff(np.unique(band[::8]))
     rounding = float(gaps[gaps > 0].min(initial=np.inf)) ** 2 / 6 if (gaps > 0).any() else 0.0
     found = [_roughness(band, 1, rounding)]
-    if not found[0] < _RESAMPLED or not _roughness(pan(), 1, 0) > max(2.5 * found[0], _RESAMPLED):
+    if not found[0] < _RESAMPLED or not _roughness(other(), 1, 0) > max(2.5 * found[0], _RESAMPLED):
         return None
     for lag in _LAGS[1:]:
         if 8 * lag > min(band.shape):

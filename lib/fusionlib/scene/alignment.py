@@ -133,4 +133,6 @@ class Alignment:
         offsets = [f"<{name}> {x:g},{y:g}" for name, (x, y) in zip(names, self.offsets) if x or y]
         if offsets:
             lines.append(f"Band-to-band co-registration, in pan cells: {'; '.join(offsets)}")
-        return lines + ["The bands are shifted onto the pan instead"] * (self.anchor == "pan" and bool(lines))
+        return lines + ["The bands are shifted onto the pan instead"] * (
+            self.anchor == "pan" and bool(lines)
+        )

@@ -12,7 +12,7 @@ import numpy as np
 from ..alignment import without_negligible_shift
 from ..engine.options import parse_shift
 from ..errors import FusionError
-from ..inspection import diagnostics
+from ..inspection import diagnostics, true_pan_size
 from ..methods import METHODS
 from ..methods.labels import true_color
 from ..methods.per_band import band_mtfs
@@ -136,6 +136,8 @@ def _coregistered(
     messages.warnings(diagnostics.on_kinds(layout, check.handling, "left out of the comparison"))
     messages.warnings(diagnostics.on_holes(layout, check.sampled, check.handling))
     usable = fusable(inputs.registration_sources(), check.handling)
+    pan_size = true_pan_size(usable, check.sampled, route.workers)
+    messages.warnings(diagnostics.on_pan_resolution(layout, pan_size))
 
     def clear_under(alignment: Alignment) -> Sources:
         return inputs.clear_sources(read_margin(usable.layout, 0, alignment), alignment.shift)

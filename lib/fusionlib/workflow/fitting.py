@@ -12,9 +12,10 @@ from ..engine.applying import check_not_empty
 from ..engine.model import Model
 from ..engine.options import FusionOptions
 from ..errors import FusionError
-from ..inspection import PanCheck, check_pan, diagnostics
+from ..inspection import BandCheck, PanCheck, check_pan, diagnostics, true_pan_size
 from ..inspection.resolution import cell_size, is_same
 from ..inspection.saturation import is_far
+from ..methods.base import Interpolate, Method
 from ..scene.alignment import Alignment
 from ..scene.handling import Handling, fusable, kept_bands, native_layout
 from ..scene.native import sampling_reach
@@ -57,6 +58,7 @@ def fit_model(
     # 2. Where the pan lies against the bands.
     inspected = fusable(inputs.registration_sources(_margin(options, handling)), check.handling)
     inputs = replace(inputs, layout=layout)
+    messages.warnings(_on_pan_resolution(route, method, inspected, check))
 
     def clear_under(alignment: Alignment) -> Sources:
         return inputs.clear_sources(_margin(options, handling, alignment), alignment.shift)
@@ -93,6 +95,15 @@ def fit_model(
     if not (inputs.masks or inputs.saturation):  # or the survey saw other cells than are fused
         sources = replace(sources, outliers=survey.outliers)
     return sources, replace(model, saturation=inputs.saturation)
+
+
+def _on_pan_resolution(
+    route: Route, method: Method, usable: Sources, check: BandCheck
+) -> Iterator[str]:
+    """Radar is delivered in cells of half its resolution, and interpolation needs no detail."""
+    if method.guide_is_optical and not isinstance(method, Interpolate):
+        size = true_pan_size(usable, check.sampled, route.workers)
+        yield from diagnostics.on_pan_resolution(usable.layout, size)
 
 
 def _on_pan(
@@ -145,6 +156,7 @@ def reuse_model(
         clear = fusable(inputs.clear_sources(margin, model.shift), handling)
         pan_check = check_pan(clear, handling, check.sampled.windows, workers)
         warn(diagnostics.on_placement(layout, pan_check))
+        warn(_on_pan_resolution(route, model.method, clear, check))
         if not (options.is_shift_given or model.alignment.offsets):
             warn(diagnostics.on_shift(layout, pan_check, model.alignment, hint))
     return sources, model
