@@ -59,7 +59,7 @@ def test_an_editor_may_save_the_file_again(tmp_path, encoding):
         (lambda text: "[1, 2]", "not a model file"),
         (lambda text: text.replace('"gains"', '"gain"'), "damaged"),
         (lambda text: text.replace("0.333", "0.334", 1), "damaged"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), "newer"),
+        (lambda text: text.replace('"version": 3', '"version": 4'), "newer"),
     ],
 )
 def test_a_damaged_or_newer_file_is_refused(tmp_path, damage, saying):

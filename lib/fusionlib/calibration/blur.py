@@ -32,8 +32,10 @@ _FLAT = 1e-8  # an image with less of its variance in the lower octave has only 
 
 
 class Blur(NamedTuple):
-    mtf: float
+    mtf: float  # of the canonical pair
     explained: float  # the R² of the pair's top octave at that MTF, adjusted for chance
+    aliased: float  # how far that falls short of the R² of the octave below
+    typical: float  # the MTF at which the guides' mixture is as sharp as the bands are on average
     trust: Array  # 1 for a band of the usual sharpness, and towards 0 for a noisy or a blurred one
 
 
@@ -46,7 +48,7 @@ class _Octaves(NamedTuple):
 
 class _PairSums(NamedTuple):
     energies: Array  # of both octaves: the guides' mixture at each of MTFS, and then the bands'
-    crossed: Array  # the top octave of the first times that of the second, at each of MTFS
+    crossed: Array  # each octave of the first times that of the second, at each of MTFS
 
 
 def find_blur(fitting: Fitting, windows: list[Window], halo: int) -> Blur | None:
@@ -59,28 +61,31 @@ def find_blur(fitting: Fitting, windows: list[Window], halo: int) -> Blur | None
         return None
     excess = _excess_sharpness(sums, detailed)
     measure = partial(_measured, fitting, windows, halo, sums)
-    mtf, explained = measure(detailed)
+    blur = measure(detailed)._replace(trust=detailed / (1 + (excess / _ALIKE) ** 4))
     # A blurred band in the pair would have all the others deconvolved too much.
     if (is_soft := excess < -_ALIKE).any():
-        without, still_explained = measure(detailed & ~is_soft)
-        mtf = max(mtf, without) if still_explained > _STILL_ALIKE * explained else mtf
-    return Blur(mtf, explained, detailed / (1 + (excess / _ALIKE) ** 4))
+        without = measure(detailed & ~is_soft)
+        if without.explained > _STILL_ALIKE * blur.explained:
+            return blur._replace(mtf=max(blur.mtf, without.mtf))
+    return blur
 
 
 def _measured(
     fitting: Fitting, windows: list[Window], halo: int, sums: _Octaves, used: Array
-) -> tuple[float, float]:
-    """Return the MTF of the canonical pair of the guides and some bands, and the pair's R²."""
+) -> Blur:
+    """Return the blur by the canonical pair of the guides and some bands, which it trusts."""
     composites = _composites(quotient(used, np.sqrt(sums.bands[:, 1])))
     products = fitting.sample(partial(_products, composites), windows, halo)
     of_guides, of_bands = canonical_pair(products, len(products) - len(composites))
     task = partial(_pair_sums, of_guides, of_bands @ composites)
     pair: _PairSums = fitting.sample(task, windows, halo)
-    top, lower = pair.energies.T
-    *guides, bands = np.log(quotient(top, lower, 1))
-    mtf = float(np.interp(bands, np.maximum.accumulate(guides), MTFS))
-    explained = np.interp(mtf, MTFS, quotient(pair.crossed**2, top[:-1] * top[-1]))
-    return mtf, float(adjusted(explained, sums.cells / CELLS_PER_SAMPLE[1], len(products) - 1))
+    *guides, bands = np.log(quotient(pair.energies[:, 0], pair.energies[:, 1], 1))
+    on_average = np.log(np.divide(*sums.bands[used].T)).mean()
+    mtf, typical = np.interp([bands, on_average], np.maximum.accumulate(guides), MTFS).tolist()
+    explained = quotient(pair.crossed**2, pair.energies[:-1] * pair.energies[-1])
+    top, lower = (float(np.interp(mtf, MTFS, octave)) for octave in explained.T)
+    beyond_chance = adjusted(top, sums.cells / CELLS_PER_SAMPLE[1], len(products) - 1)
+    return Blur(mtf, float(beyond_chance), lower - top, typical, used)
 
 
 def canonical_pair(products: Array, count: int) -> tuple[Array, Array]:
@@ -136,7 +141,8 @@ def _pair_sums(of_guides: Array, of_bands: Array, tile: Tile) -> _PairSums:
     group, guide = tile.groups[0], mix(of_guides, tile.guides)
     images = [*(group.down(guide, Gaussian(mtf)) for mtf in MTFS), mix(of_bands, group.bands)]
     octaves = np.array(_octaves(group, measured_mask(tile, group), np.stack(images)))
-    return _PairSums(np.einsum("okc,okc->ko", octaves, octaves), octaves[0, :-1] @ octaves[0, -1])
+    crossed = np.einsum("okc,oc->ko", octaves[:, :-1], octaves[:, -1])
+    return _PairSums(np.einsum("okc,okc->ko", octaves, octaves), crossed)
 
 
 def _octaves(group: Group, mask: Array, image: Array) -> list[Array]:

@@ -20,6 +20,7 @@ from ..engine.workers import Workers
 from ..raster.filters import B3_SPLINE, finest, smooth
 from ..raster.grid import Array, Window
 from ..raster.nulls import select, valid_cells
+from ..raster.sources import Cached
 from ..raster.statistics import quantile, quotient
 from ..scene.mismatch import REACH, Mismatch
 from ..scene.scene import Scene
@@ -59,7 +60,8 @@ def find_mismatch(scene: Scene, bounds: Window, workers: Workers) -> Mismatch | 
 
 def _read(scene: Scene, window: Window) -> Array:
     """Return the finest bands and the reduced pan around a window of those bands' grid."""
-    return np.concatenate([x.read(window.grown(REACH)) for x in scene.compared()])
+    bands, pan = replace(scene, pan=Cached(scene.pan)).pair.read(window.grown(REACH))
+    return np.concatenate([bands, pan[None]])
 
 
 def _squares(image: Array) -> Iterator[Array]:

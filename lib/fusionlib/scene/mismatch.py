@@ -14,13 +14,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..raster.filters import B3_SPLINE, box_max, finest, mix, smooth
-from ..raster.grid import Array, Grid, Window
+from ..raster.grid import Array, Window
 from ..raster.kernels import Gaussian, Interpolation
 from ..raster.reduction import Reduced
 from ..raster.resample import Resampler
-from ..raster.sources import Layers, Source
+from ..raster.sources import InMemory, Layers, Source
 from .alignment import Shift
 from .layout import Layout
+from .native import Masked
 from .tile import Tile
 
 REACH = 3  # band cells on each side that the verdict on a cell depends on
@@ -60,7 +61,8 @@ class Mismatch:
         residual = np.abs(pan - synthetic)
         if not (residual > self.tolerance).any():
             return None
-        contrasts = np.fmax(np.abs(np.stack([pan, synthetic]) - self.level), 0)
+        contrasts = np.abs(np.stack([pan, synthetic]) - self.level)
+        contrasts[:, np.isnan(residual)] = 0
         tolerance = self.tolerance + _OF_CONTRAST * box_max(contrasts, 3).min(axis=0)
         excess = np.fmax(residual / tolerance - 1, 0)
         return box_max(np.minimum(excess, 1), 3) if excess.any() else None
@@ -72,27 +74,38 @@ def halo(layout: Layout) -> int:
     return math.ceil(_BLUR.radius(ratio) + REACH * ratio)
 
 
-def reduced_pan(pan: Source, shift: Shift, grid: Grid) -> Source:
-    """Return the pan, once it has a shift, as it is compared with the bands of a grid."""
-    down, across = grid.ratios_to(pan.grid)
-    return Reduced(Layers(pan, 0, 1), grid.shifted(-shift[0] / across, -shift[1] / down), _BLUR)
+@dataclass(frozen=True)
+class Pair:
+    """The finest bands, and a pan that is yet to be given its shift onto them."""
+
+    bands: Source
+    pan: Source
+    shift: Shift
+
+    def read(self, window: Window) -> tuple[Array, Array]:
+        """Return the bands, and the reduced pan. What lies under their NULLs has no part in it."""
+        grid, (east, north) = self.bands.grid, self.shift
+        down, across = grid.ratios_to(self.pan.grid)
+        under = grid.shifted(-east / across, -north / down)
+        around = window.grown(math.ceil(_BLUR.radius(1)))
+        bands, pan = self.bands.read(around), Layers(self.pan, 0, 1)
+        seen = Masked(pan, [InMemory(under, bands, around)])
+        return bands[window.within(around)], Reduced(seen, under, _BLUR).read(window)[0]
 
 
 class Agreeing(Source):
-    """The finest bands, NULL where they disagree with the reduced pan.
+    """The finest bands, NULL where they disagree with the pan.
 
     If by_detail, a cell whose values disagree is kept if the detail around it is the same in both.
     """
 
-    def __init__(
-        self, mismatch: Mismatch, bands: Source, pan: Source, by_detail: bool = False
-    ) -> None:
-        self.grid, self.layers, self.dtype = bands.grid, bands.layers, bands.dtype
-        self._mismatch, self._bands, self._pan, self._by_detail = mismatch, bands, pan, by_detail
+    def __init__(self, mismatch: Mismatch, pair: Pair, by_detail: bool = False) -> None:
+        self.grid, self.layers, self.dtype = pair.bands.grid, pair.bands.layers, pair.bands.dtype
+        self._mismatch, self._pair, self._by_detail = mismatch, pair, by_detail
 
     def read(self, window: Window) -> Array:
         around = window.grown(REACH)
-        bands, (pan,) = self._bands.read(around), self._pan.read(around)
+        bands, pan = self._pair.read(around)
         synthetic, inside = self._mismatch.synthetic_pan(bands), window.within(around)
         degree = self._mismatch.degree(pan, synthetic)
         if degree is None:

@@ -18,7 +18,7 @@ from . import guided as guides
 from .alignment import NO_SHIFT, SLACK, Alignment, Shift
 from .handling import Handling, fusable, kept_bands
 from .layout import Layout
-from .mismatch import Mismatch, reduced_pan
+from .mismatch import Mismatch, Pair
 from .native import Masked
 from .patches import Patch, has_nulls, read_patches, share_nulls, valid_in_all
 from .sources import Sources
@@ -99,10 +99,10 @@ class Scene:
         """Return the scene with its finest bands NULL where they disagree with the pan."""
         return replace(self, stacks=(replace(self.stacks[0], mismatch=mismatch), *self.stacks[1:]))
 
-    def compared(self) -> tuple[Source, Source]:
-        """Return the finest bands, and the pan reduced to their grid, to find a mismatch by."""
-        bands = self.stacks[0].source(self.pan, self.shift)
-        return bands, reduced_pan(self.pan, self.shift, bands.grid)
+    @property
+    def pair(self) -> Pair:
+        """The inputs that a mismatch is found between."""
+        return Pair(self.stacks[0].source(self.pan, self.shift), self.pan, self.shift)
 
     def with_outliers(self) -> Scene:
         """Return the scene with its bands not despiked."""

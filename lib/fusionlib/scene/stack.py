@@ -11,7 +11,7 @@ from ..raster.warp import Field
 from .alignment import Shift
 from .coregistered import Coregistered
 from .known_outliers import KnownOutliers, OutlierLookup
-from .mismatch import Agreeing, Mismatch, reduced_pan
+from .mismatch import Agreeing, Mismatch, Pair
 from .native import Masked
 from .outliers import Despiked, OutlierDetector, OutlierLimits
 
@@ -37,5 +37,5 @@ class BandStack:
             shifted_pan = Relocated(pan, pan.grid.shifted(*shift))
             stack = Coregistered(stack, self.offsets, self.field, shifted_pan)
         if self.mismatch:
-            stack = Agreeing(self.mismatch, stack, reduced_pan(pan, shift, stack.grid))
+            stack = Agreeing(self.mismatch, Pair(stack, pan, shift))
         return Masked(stack, [self.mask]) if self.mask else stack

@@ -29,7 +29,7 @@ from ..scene.alignment import NO_SHIFT, Alignment, Shift
 from ..scene.coregistered import coregistered_bands
 from ..scene.handling import Handling, despiked, fusable, native_findings, native_option
 from ..scene.layout import Layout
-from ..scene.mismatch import Agreeing, Mismatch, reduced_pan
+from ..scene.mismatch import Agreeing, Mismatch, Pair
 from ..scene.native import Masked
 from ..scene.scene import read_margin
 from ..scene.sources import Sources
@@ -169,7 +169,7 @@ def _agreeing(sources: Sources, mismatch: Mismatch | None) -> Sources:
         return sources
     first, *_ = members = sources.layout.lattices[0]
     finest = Stack([sources.bands[index] for index in members])
-    mask = Agreeing(mismatch, finest, reduced_pan(sources.pan, NO_SHIFT, finest.grid))
+    mask = Agreeing(mismatch, Pair(finest, sources.pan, NO_SHIFT))
     bands = (Masked(x, [mask]) if index == first else x for index, x in enumerate(sources.bands))
     return replace(sources, bands=tuple(bands))
 

@@ -64,7 +64,7 @@ def coregister(
     if not (scene and found.mismatch and found.mismatch.is_widespread and isinstance(shift, str)):
         return found
     # What no shift could bring into line has misled the search, so that is repeated without it.
-    mask = Agreeing(found.mismatch, *scene.compared(), by_detail=True)
+    mask = Agreeing(found.mismatch, scene.pair, by_detail=True)
     again, _ = register(replace(usable, bands=tuple(Masked(x, [mask]) for x in usable.bands)))
     # With few cells left, the second search may miss what the first one rightly found.
     is_worse = not again.mismatch or again.mismatch.tolerance > _WORSE * found.mismatch.tolerance

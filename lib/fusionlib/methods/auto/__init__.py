@@ -150,7 +150,7 @@ class Auto(Method):
             if fitted.bounded:
                 fused = predictor.bounded(fused, tile.window, self.sharpness)
             if fitted.bounds_colours and len(fused) > 1:
-                fused = predictor.in_local_colours(fused, tile.window)
+                fused = predictor.in_local_colours(fused, tile.window, self.sharpness)
             by_group.append(constants.in_band_units(fused))
         return iter(tile.in_order(by_group))
 

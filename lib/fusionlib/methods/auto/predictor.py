@@ -35,9 +35,9 @@ _TINY = 1e-12
 # A result may pass the values around it by so many times the guides' detail upwards and downwards,
 # plus this share of their range, plus this much in standard units. Tighter bounds cost accuracy.
 _SUPPORT, _SLACK, _LEEWAY = (2.0, 1.0), 0.2, 0.1
-# A band's share of the brightness may pass its shares around by so much of itself. Less costs
-# accuracy by Wald's protocol (make accuracy).
-_COLOUR_SLACK = 0.1
+# A band's share of the brightness may pass its shares around by so much of itself, over its
+# R² with the pan. This much costs nothing by Wald's protocol (make accuracy).
+_COLOUR_SLACK = 0.05
 
 Framed = tuple[Grid, Window, Array]
 Weights = Sequence[Sequence[float]]  # for each band, of its terms
@@ -81,7 +81,7 @@ class Predictor(ABC):
     """Guides and bands in standard units: the real ones, or a copy one scale down."""
 
     BAND_TERMS: ClassVar[int]  # the same count as SECOND_BAND_TERMS, for the first step
-    LEAST_ENERGY: ClassVar[float] = 0.0  # that a term's ridge counts, over the first term's
+    LEAST_ENERGY: ClassVar[float] = 0.0  # that a band's ridge counts of a term, over the first's
 
     def __init__(
         self,
@@ -182,22 +182,33 @@ class Predictor(ABC):
             np.maximum(image, bound, out=image)
         return list(images)
 
-    def in_local_colours(self, images: Sequence[Array], core: Window) -> list[Array]:
+    def in_local_colours(
+        self, images: Sequence[Array], core: Window, sharpness: float
+    ) -> list[Array]:
         """Clip each band's share of the brightness to its shares in the 3 x 3 band cells around.
 
         Each band has gains of its own, which are learned on ordinary detail. Beside a glint, tens
         of times as strong, their small differences would make colours that no band cell has.
         """
         bands, up = self._around(core)
-        bands, dark = np.maximum(bands, 0) + self.constants.darkest, self.constants.darkest
-        brightness = np.maximum(sum(images[1:], images[0]) * (1 / len(images)), 0) + dark
-        for share, image in zip(bands / bands.mean(axis=0), images):
-            image += dark
-            low, high = box_max(-share, 3) * (_COLOUR_SLACK - 1), box_max(share, 3)
-            for limit, clip in ((low, np.maximum), (high * (1 + _COLOUR_SLACK), np.minimum)):
+        dark = self.constants.darkest
+        bands = np.maximum(bands, 0) + dark
+        # The less a band follows the pan, the less it says of the brightness, or is bound by it.
+        likeness = np.clip(self.constants.slopes, _TINY, 1) ** 2
+        weights = (likeness / likeness.sum()).tolist()
+        mean = sum(w * image for w, image in zip(weights, images))
+        lift = dark - np.minimum(mean, 0)  # a shadow may be darker than any band cell
+        brightness = mean + lift
+        slacks = _COLOUR_SLACK * max(sharpness, 1) / likeness
+        for share, image, slack in zip(bands / mix(weights, bands), images, slacks.tolist()):
+            if slack >= 1:
+                continue
+            image += lift
+            low, high = box_max(-share, 3) * (slack - 1), box_max(share, 3) * (slack + 1)
+            for limit, clip in ((low, np.maximum), (high, np.minimum)):
                 bound = up(limit)
                 clip(image, np.multiply(bound, brightness, out=bound), out=image)
-            image -= dark
+            image -= lift
         return list(images)
 
     def _around(self, core: Window) -> tuple[Array, Resampler]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...calibration.agreement import find_agreement
-from ...calibration.blur import MTFS, find_blur
+from ...calibration.blur import MTFS, Blur, find_blur
 from ...calibration.octaves import FILTER_REACH
 from ...calibration.sampling import choose_windows, measured_mask
 from ...raster.filters import gradients
@@ -36,16 +36,18 @@ _LARGEST_MTF = 0.6
 # undoing too much blur is worse than undoing none. Between these R² of the canonical pair, or of
 # the best explained band, the guides go from weak to trusted. Weak ones get _LARGEST_MTF.
 _WEAK_TO_TRUSTED = 0.5, 0.65
-# Of several guides and bands, the pair is the sharpest part, so the MTF of all is lower. But what
-# the pair leaves unexplained is aliasing, which must not be deconvolved. These are its R², and the
-# factors on the MTF that score best at full resolution and by Wald's protocol (make accuracy).
-_PAIR_TO_BANDS = (0.95, 0.99), (1.16, 0.92)
+# With several guides the pair is one or two of the bands, and the others may be softer. Their
+# sharpness also depends on what they show, so it lowers the MTF to this share at most.
+_LEAST_TYPICAL = 0.9
+# But aliasing must not be deconvolved. Over this range of Blur.aliased, from simulated bands to
+# real ones, the factor on the MTF rises to the best one at full resolution (make accuracy).
+_CLEAN_TO_ALIASED, _IF_ALIASED = (0.01, 0.04), 1.16
 # With weak guides, the first step is scaled by this many times a band's R², and the second by this.
 _WEAK_FIRST, _WEAK_SECOND = 2.0, 0.8
 # A pan is crisper on its grid than the ideal band would be, so it is reduced with an MTF this many
 # times the bands'. Jitter marks a resampled product, whose pan has lost that lead. Several
 # guides are bands like the others, and have none.
-_PAN_LEAD = (0.05, 0.14), (1.3, 0.92)
+_PAN_LEAD = (0.05, 0.14), (1.25, 0.92)
 # The shares of the measured noise that are added. The rest of it is texture.
 _BAND_NOISE, _PAN_NOISE = 0.7, 0.45
 _CRISPEST_PAN = 0.8  # an MTF. Past it, reducing the pan would alias more than any sensor does
@@ -89,8 +91,7 @@ def train(fitting: Fitting, mtf: float | None) -> tuple[float, Trained]:
     explained = max(blur.explained, float(agreement.finest.max()))
     weakness = float(np.interp(explained, _WEAK_TO_TRUSTED, (1, 0)))
     if mtf is None:
-        factor = np.interp(explained, *_PAIR_TO_BANDS) if len(fitting.layout.guides) > 1 else 1
-        mtf = float(np.clip(blur.mtf * factor, MTFS[0], _LARGEST_MTF))
+        mtf = _usable_mtf(blur, len(fitting.layout.guides))
         mtf += weakness * (_LARGEST_MTF - mtf)
     constants = measure(fitting, windows, halo, mtf, blur.trust)
     phases = _PHASES[: max(round(_EXAMPLES / cells), 1)]
@@ -111,6 +112,15 @@ def train(fitting: Fitting, mtf: float | None) -> tuple[float, Trained]:
 def measuring_halo(layout: Layout, mtf: float | None) -> int:
     halo = blur_halo(layout, [min(mtf or 1, MTFS[0])])
     return halo + math.ceil(FILTER_REACH * layout.largest_ratio)
+
+
+def _usable_mtf(blur: Blur, guides: int) -> float:
+    """Return the MTF that all the bands of a lattice are taken to have."""
+    factor = 1.0
+    if guides > 1:
+        if_clean = float(np.clip(blur.typical / blur.mtf, _LEAST_TYPICAL, 1))
+        factor = float(np.interp(blur.aliased, _CLEAN_TO_ALIASED, (if_clean, _IF_ALIASED)))
+    return float(np.clip(blur.mtf * factor, MTFS[0], _LARGEST_MTF))
 
 
 def _shrunk(weights: list[list[float]], shares: Array, weakness: float) -> list[list[float]]:
@@ -191,13 +201,13 @@ def _solve(
     band_weights = quotient(trust, products[:, -1, -1])
     pooled = np.einsum("k,kij->ij", band_weights, products[:, kept][:, :, kept])
     common = np.zeros(products.shape[1] - 1)
-    common[:count] = _ridge(pooled, np.eye(count)[0], _POOLED_RIDGE + sample_ridge, least)
+    common[:count] = _ridge(pooled, np.eye(count)[0], _POOLED_RIDGE + sample_ridge)
     return [
         _ridge(band, common, _BAND_RIDGE + 5 * sample_ridge, least).tolist() for band in products
     ]
 
 
-def _ridge(products: Array, prior: Array, strength: float, least: float) -> Array:
+def _ridge(products: Array, prior: Array, strength: float, least: float = 0.0) -> Array:
     """Regress the last variable on the others, shrunk towards a prior."""
     terms, crossed = products[:-1, :-1], products[:-1, -1]
     # The floor keeps a term that is all but absent in the sample from getting a huge weight.
