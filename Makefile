@@ -115,8 +115,9 @@ bench: archive environments
 	$(NEWEST) python -m benchmarks.run $(ARCHIVE) $(BENCH) $(if $(AGAINST),--against $(AGAINST))
 
 accuracy: environments
-	$(NEWEST) PYTHONPATH=lib python -m tools.accuracy "$(SCENES)" $(if $(INTO),--into "$(INTO)")
-	$(NEWEST) PYTHONPATH=lib python -m tools.error_accuracy "$(SCENES)" $(if $(INTO),--into "$(INTO)")
+	for tool in accuracy full_resolution mismatch_accuracy error_accuracy; do \
+		$(NEWEST) PYTHONPATH=lib python -m tools.$$tool "$(SCENES)" $(if $(INTO),--into "$(INTO)") \
+		|| exit 1; done
 
 headers: environments
 	$(NEWEST) PYTHONPATH=lib python -m tools.headers

@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -23,7 +24,7 @@ from fusionlib.raster.filters import finest
 from fusionlib.raster.grid import Array, Window
 from fusionlib.raster.kernels import Gaussian, WideCubic
 from fusionlib.raster.reduction import Reduced
-from fusionlib.raster.sources import InMemory, Stack
+from fusionlib.raster.sources import InMemory, Source, Stack
 from fusionlib.workflow.options import parse_options
 
 from .manuals import ROOT
@@ -63,22 +64,33 @@ def matching_blur(guide: Array, truth: Array) -> float:
     return float(next(soft, _SIGMAS[-1]))
 
 
+@contextmanager
+def opened(folder: Path) -> Iterator[tuple[Source, Source]]:
+    """Yield a scene's guides and its bands."""
+    files = {"pan": [folder / "pan.tif"], "bands": [folder / "ms.tif"]}
+    with file_route(parse_options("compare", "cli", files), Messages(), "") as route:
+        fine, coarse = (
+            Stack([image.source(np.dtype("f8")) for image in route.reader.open(role)])
+            for role in files
+        )
+        yield fine, coarse
+
+
 @dataclass(frozen=True)
 class Case:
-    name: str
+    folder: Path
     ratio: int
     truth: Array
     guides: Array  # on the truth's grid
 
+    @property
+    def name(self) -> str:
+        return self.folder.name
+
     @classmethod
     def of(cls, folder: Path) -> Case | None:
         """Return None for a scene without a ratio to repeat, or too small to reduce."""
-        files = {"pan": [folder / "pan.tif"], "bands": [folder / "ms.tif"]}
-        with file_route(parse_options("compare", "cli", files), Messages(), "") as route:
-            fine, coarse = (
-                Stack([image.source(np.dtype("f8")) for image in route.reader.open(role)])
-                for role in files
-            )
+        with opened(folder) as (fine, coarse):
             ratio = round(coarse.grid.ew_res / fine.grid.ew_res)
             both = coarse.grid.window & coarse.grid.cover(fine.grid).grown(-2)
             rows, cols = (min(size, _SIDE) // max(ratio, 1) * ratio for size in both.shape)
@@ -88,7 +100,7 @@ class Case:
             truth = coarse.read(window)[:: -(-coarse.layers // _MOST_BANDS)]
             guides = Reduced(fine, coarse.grid, WideCubic()).read(window)
         # A cell that is 0 in any band is taken for fill.
-        return cls(folder.name, ratio, np.where(truth.all(axis=0), truth, np.nan), guides)
+        return cls(folder, ratio, np.where(truth.all(axis=0), truth, np.nan), guides)
 
     def degraded(self, mtf: float, noise: float, matched: bool = False) -> list[Array]:
         guides = self.guides
@@ -105,7 +117,7 @@ class Case:
         ]
 
     def errors(self, condition: Condition) -> Errors:
-        """Every method gets the alignment that auto finds."""
+        """Every method gets the alignment that auto finds. The truth lies where the bands do."""
         warnings.simplefilter("ignore", fusionlib.FusionWarning)
         guides, bands = (x.astype("f4") for x in self.degraded(*condition))
         alignment, found = fusionlib.fit(guides, bands, "auto", nprocs=1).alignment, {}
@@ -114,7 +126,7 @@ class Case:
         for name, method in fusionlib.METHODS.items():
             if name == "ihs" or method.needs_sar or (len(guides) > 1 and not method.takes_guides):
                 continue
-            fused = fusionlib.fuse(guides, bands, name, shift=shift, nprocs=1)
+            fused = fusionlib.fuse(guides, bands, name, shift=shift, anchor="bands", nprocs=1)
             scores = fusionlib.assess(
                 fused[inner], reference=self.truth[inner], ratio=self.ratio,
                 indices=["ergas", "sam"], nprocs=1,

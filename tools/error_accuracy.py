@@ -16,8 +16,9 @@ from fusionlib.raster.grid import Array
 
 from .accuracy import Case, parse_arguments, write_table
 
-_CONDITIONS = (0.30, 0.0), (0.45, 0.05), (0.20, 0.02)  # nominal, sharp and soft
-_BORDER, _BLOCK = 8, 8
+CONDITIONS = (0.30, 0.0), (0.45, 0.05), (0.20, 0.02)  # nominal, sharp and soft
+INNER = np.s_[..., 8:-8, 8:-8]
+_BLOCK = 8
 _TABLE = re.compile(r"(?<=<!-- make accuracy: errors -->\n).*?(?=<!-- end -->)", re.S)
 
 
@@ -49,13 +50,15 @@ def figures(actual: Array, predicted: Array, detail: Array) -> Figures:
 def score(case: Case) -> list[Figures]:
     """Return a scene's figures under each condition."""
     warnings.simplefilter("ignore", fusionlib.FusionWarning)
-    found, inner = [], np.s_[..., _BORDER:-_BORDER, _BORDER:-_BORDER]
-    for mtf, noise in _CONDITIONS:
+    found = []
+    for mtf, noise in CONDITIONS:
         guides, bands = (x.astype("f4") for x in case.degraded(mtf, noise))
-        fused, predicted = fusionlib.fuse(guides, bands, "auto", errors=True, nprocs=1)
+        fused, predicted = fusionlib.fuse(
+            guides, bands, "auto", errors=True, anchor="bands", nprocs=1
+        )
         pan = np.nan_to_num(guides.mean(axis=0), nan=float(np.nanmean(guides)))
         detail = ndimage.gaussian_filter((pan - ndimage.gaussian_filter(pan, 2)) ** 2, 2)
-        found.append(figures((fused - case.truth)[inner], predicted[inner], detail[inner]))
+        found.append(figures((fused - case.truth)[INNER], predicted[INNER], detail[INNER]))
     return found
 
 

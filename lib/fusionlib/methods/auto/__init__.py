@@ -21,7 +21,13 @@ from ..per_band import band_mtfs
 from .fallback import Fallback, GuidedFallback, fit_fallback
 from .predictor import FIRST_REACH, UNBLUR_REACH
 from .training import CannotLearnError, Trained, predictor_for, train
-from .variance import fallback_variances, learned_variances
+from .variance import (
+    EARLIER_WEIGHTS,
+    ERROR_WEIGHTS,
+    ErrorWeights,
+    fallback_variances,
+    learned_variances,
+)
 
 _MOST_LISTED = 16
 _SECOND_REACH = 2.5  # band cells that the second step's terms look at on each side
@@ -38,6 +44,7 @@ class Learned:
     share: list[float]
     bounded: bool = False  # models of format 1 are not
     bounds_colours: bool = False  # nor do those of format 2
+    error_weights: ErrorWeights = EARLIER_WEIGHTS
 
 
 @dataclass(frozen=True)
@@ -103,8 +110,9 @@ class Auto(Method):
             reported[:, indices] = np.broadcast_arrays(*figures)
         measured_mtfs, mtfs, noises, jitters, shares = reported.tolist()
         return Learned(
-            lattices, measured_mtfs, mtfs, noises, jitters, shares, True, len(layout.guides) == 1
-        )
+            lattices, measured_mtfs, mtfs, noises, jitters, shares,
+            bounded=True, bounds_colours=len(layout.guides) == 1, error_weights=ERROR_WEIGHTS,
+        )  # fmt: skip
 
     def assumes(self, fitted: object) -> Assumption:
         return Assumption()
@@ -154,19 +162,21 @@ class Auto(Method):
             by_group.append(constants.in_band_units(fused))
         return iter(tile.in_order(by_group))
 
-    def variances(self, tile: Tile, fitted: Learned | Gains | Mixtures) -> Iterator[Array]:
+    def variances(self, tile: Tile, fitted: Learned | Fallback | GuidedFallback) -> Iterator[Array]:
         by_group = []
         for lattice, group in enumerate(tile.groups):
             if isinstance(fitted, Learned):
                 constants = fitted.lattices[lattice].constants
-                found = learned_variances(tile, group, constants, self.sharpness)
+                found = learned_variances(
+                    tile, group, constants, self.sharpness, fitted.error_weights
+                )
             else:
                 gains = [
                     [fitted.gains[i]] if isinstance(fitted, Gains) else fitted.mixtures[i].weights
                     for i in group.indices
                 ]
                 mtf = float(np.mean([fitted.mtf[i] for i in group.indices]))
-                found = fallback_variances(tile, group, mtf, gains)
+                found = fallback_variances(tile, group, mtf, gains, fitted.error_weights)
             by_group.append(list(found))
         return iter(tile.in_order(by_group))
 

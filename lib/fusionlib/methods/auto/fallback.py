@@ -13,6 +13,7 @@ from ...scene.fitting import Fitting
 from ..glp import Gains, Mixture, Mixtures
 from ..per_band import band_mtfs
 from .training import measuring_halo
+from .variance import EARLIER_WEIGHTS, ERROR_WEIGHTS, ErrorWeights
 
 # Guides that are reduced too softly seem to need a larger gain than they do. A mixture of several
 # is shrunk too little to make up for that. So unless the MTF is given, its gains are those for a
@@ -23,11 +24,13 @@ _CRISP_MTF, _CLOSE = 0.5, (0.87, 0.96)
 @dataclass(frozen=True)
 class Fallback(Gains):
     fallback: str = "glp"
+    error_weights: ErrorWeights = EARLIER_WEIGHTS
 
 
 @dataclass(frozen=True)
 class GuidedFallback(Mixtures):
     fallback: str = "glp"
+    error_weights: ErrorWeights = EARLIER_WEIGHTS
 
 
 def fit_fallback(fitting: Fitting, mtf: tuple[float, ...] | None) -> Fallback | GuidedFallback:
@@ -49,8 +52,8 @@ def fit_fallback(fitting: Fitting, mtf: tuple[float, ...] | None) -> Fallback | 
         closeness = np.interp(explained, _CLOSE, (0, 1))
         gains[indices] = explained * (crisp.gains + closeness * (usual.gains - crisp.gains))
     if len(layout.guides) == 1:
-        return Fallback(mtfs, gains[:, 0].tolist())
+        return Fallback(mtfs, gains[:, 0].tolist(), error_weights=ERROR_WEIGHTS)
     # Only injection by haze uses a mixture's offset.
     mixtures = [Mixture(weights, 0.0) for weights in gains.tolist()]
     hazes, levels = [x.minimum for x in bands], [x.mean - x.minimum for x in bands]
-    return GuidedFallback(mtfs, mixtures, hazes, levels)
+    return GuidedFallback(mtfs, mixtures, hazes, levels, error_weights=ERROR_WEIGHTS)

@@ -11,15 +11,16 @@ n x n cells, M a band, P the guides, and w the band's gains on them:
     variance = growth (a R + b W B / (B + 10 E) + c W T / (E + 0.05) + d sqrt(W S))
 
 The second term takes over where the guides are flat and the band is not. The last two put the error
-where the guides have their finest detail. The weights and the growth were fitted by Wald's protocol
-on the scenes of docs/accuracy.md, by maximum likelihood, and scaled to a coverage of 95%.
+where the guides have their finest detail. growth is (ratio / 2) (MTF / 0.3)^p.
 
-Nothing is measured over the scene, so any saved model gives errors, and they have no seams.
+tools/error_weights.py fits a, b, c, d and p by Wald's protocol on the scenes of docs/accuracy.md. A
+model keeps them. Nothing is measured over the scene, so the errors of sheets have no seams.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,13 +33,25 @@ from .constants import Constants
 from .predictor import FAINT_GAIN
 from .several_guides import RidgeSolver, local_solver
 
-_RESIDUAL, _UNGUIDED, _FINE_DETAIL, _INJECTED = 1.5, 1.1, 1.6, 1.85  # a, b, c and d
 _INTERPOLATION = 3.8  # the variance of plain interpolation, over the energy of the top octave
 _FLAT, _FAINT = 10, 0.05
-_MTF_POWER = -0.8
 _LARGEST_RATIO = 8  # further octaves hold too little of a scene's energy to add to the error
 _TINY = 1e-30
 _BILINEAR = Interpolation("bilinear")  # which keeps a variance positive
+
+
+class ErrorWeights(NamedTuple):
+    """a, b, c, d and p."""
+
+    residual: float
+    unguided: float
+    fine_detail: float
+    injected: float
+    mtf_power: float
+
+
+ERROR_WEIGHTS = ErrorWeights(0.96, 2.03, 1.91, 1.96, -0.73)
+EARLIER_WEIGHTS = ErrorWeights(1.5, 1.1, 1.6, 1.85, -0.8)  # of models of formats 1 and 2
 
 
 def _near(image: Array) -> Array:
@@ -53,22 +66,25 @@ def _energy(layers: Array) -> Array:
     return _near(np.einsum("krc,krc->rc", layers, layers))
 
 
-def _growth(ratio: float, mtf: float) -> float:
-    """A coarser or softer sensor misses more, for the same top octave."""
-    return float(min(ratio, _LARGEST_RATIO) / 2 * (mtf / DEFAULT_MTF) ** _MTF_POWER)
+def _growth(ratio: float) -> float:
+    """A coarser sensor misses more, for the same top octave."""
+    return min(ratio, _LARGEST_RATIO) / 2
 
 
-def interpolation_variance(band: Array, ratio: float, mtf: float = DEFAULT_MTF) -> Array:
+def interpolation_variance(band: Array, ratio: float) -> Array:
     """Return the variance where a band is only interpolated, on the band's own grid."""
-    return _near(finest(band) ** 2) * (_INTERPOLATION * _growth(ratio, mtf))
+    return _near(finest(band) ** 2) * (_INTERPOLATION * _growth(ratio))
 
 
 class _Detail:
     """The guides' top octave on one group's grid, and on their own around the tile."""
 
-    def __init__(self, tile: Tile, group: Group, guides: Array, mtf: float) -> None:
+    def __init__(
+        self, tile: Tile, group: Group, guides: Array, mtf: float, weights: ErrorWeights
+    ) -> None:
         self._tile, self._around = tile, tile.window.grown(2)
-        self._growth = _growth(group.ratio, mtf)
+        self._weights = weights
+        self._growth = _growth(group.ratio) * (mtf / DEFAULT_MTF) ** weights.mtf_power
         self.up = Resampler(group.grid, group.frame, tile.grid, tile.window, _BILINEAR)
         self.reduced = group.filled(group.down(guides, Gaussian(mtf)))
         self.coarse = finest(self.reduced)
@@ -78,7 +94,7 @@ class _Detail:
         """Take E, and the usual energy of a guide's detail, which E and T are counted in."""
         self._guided = wide * (_FLAT / unit)
         fine = self._tile.crop(_energy(self._fine), self._around) * (1 / len(self._fine))
-        self._fine_share = _FINE_DETAIL * fine / self.up(wide + _FAINT * unit)
+        self._fine_share = self._weights.fine_detail * fine / self.up(wide + _FAINT * unit)
 
     def variance(self, residual: Array, energy: Array, gains: Sequence[float]) -> Array:
         """Take a band's r, B and w."""
@@ -86,18 +102,19 @@ class _Detail:
         wide = _wide(near)
         unguided = energy / (energy + self._guided + _TINY)
         injected = self._tile.crop(_near(mix(gains, self._fine) ** 2), self._around)
-        variance = self.up(_RESIDUAL * near + _UNGUIDED * wide * unguided)
+        weights = self._weights
+        variance = self.up(weights.residual * near + weights.unguided * wide * unguided)
         wide = np.maximum(self.up(wide), 0)
-        variance += wide * self._fine_share + _INJECTED * np.sqrt(wide) * np.sqrt(injected)
+        variance += wide * self._fine_share + weights.injected * np.sqrt(wide) * np.sqrt(injected)
         return variance * self._growth
 
 
 def learned_variances(
-    tile: Tile, group: Group, constants: Constants, sharpness: float
+    tile: Tile, group: Group, constants: Constants, sharpness: float, weights: ErrorWeights
 ) -> Iterator[Array]:
     """Yield the variance of each band of a group, in the square of its units."""
     guides, mixing = constants.standard_guides(tile.guides), constants.mixing
-    detail = _Detail(tile, group, guides, constants.mtf)
+    detail = _Detail(tile, group, guides, constants.mtf, weights)
     components = np.stack([mix(x, detail.coarse) for x in (mixing.axes if mixing else [[1.0]])])
     detail.set_energy(_wide(_energy(components)) / (sum(mixing.energies) if mixing else 1), 1.0)
     products = [smooth(x * components[: i + 1], B3_SPLINE) for i, x in enumerate(components)]
@@ -120,10 +137,14 @@ def learned_variances(
 
 
 def fallback_variances(
-    tile: Tile, group: Group, mtf: float, all_gains: Sequence[Sequence[float]]
+    tile: Tile,
+    group: Group,
+    mtf: float,
+    all_gains: Sequence[Sequence[float]],
+    weights: ErrorWeights,
 ) -> Iterator[Array]:
     """Do the same for fixed gains. The usual energies are those of 19 x 19 band cells around."""
-    detail = _Detail(tile, group, tile.guides, mtf)
+    detail = _Detail(tile, group, tile.guides, mtf, weights)
     wide = _wide(_energy(detail.coarse)) / len(detail.coarse)
     detail.set_energy(wide, smooth(wide, BINOMIAL, 4) + _TINY)
     for band, gains in zip(group.bands, all_gains):
