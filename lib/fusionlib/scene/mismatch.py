@@ -152,10 +152,15 @@ class Fading:
         """Yield the parts of the tile that are faded at all, each with its shares."""
         tile, group = self.tile, self.tile.groups[0]
         side = round(_PIECE * group.ratio)
-        for piece in tile.window.split(side, side):
-            near = group.grid.cover(tile.grid, piece).grown(1) & group.frame
-            if self.shares[near.within(group.frame)].any():
-                yield piece, self.up(self.shares, piece)
+        for strip in tile.window.split(side, tile.grid.cols):
+            for piece in strip.split(side, side) if self._is_faded(strip) else ():
+                if self._is_faded(piece):
+                    yield piece, self.up(self.shares, piece)
+
+    def _is_faded(self, window: Window) -> bool:
+        group = self.tile.groups[0]
+        near = group.grid.cover(self.tile.grid, window).grown(1) & group.frame
+        return bool(self.shares[near.within(group.frame)].any())
 
 
 def _local_regression(pan: Array, synthetic: Array) -> tuple[Array, Array]:

@@ -134,7 +134,10 @@ class Scene:
             return replace(self, pan=pan, radar=radar, loaded=loaded, held=held, shared=shared)
 
         pan.read(self._context([], window, reach))
-        pan.read(around := self._context([pan], window, reach))
+        around = self._context([pan], window, reach)
+        if self.stacks and self.stacks[0].mismatch:  # its small holes must not cost a second load
+            around = around.grown(self._slack) & window.grown(context(self.layout, reach)) & whole
+        pan.read(around)
         scene = load(around)
         # The bands may have NULLs that the pan has not, and that are filled from further off.
         valid = scene.shared[0].valid_on(frame & whole) if scene.shared else None
