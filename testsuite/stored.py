@@ -22,6 +22,12 @@ def _stacked_with_a_fire_and_an_empty_band():
     return made.but(bands=bands, band_grids=[made.pan_grid] * 4)
 
 
+def _cloud_in_the_pan():
+    made = scene(192, 4)
+    made.pan[40:90, 60:130] = 2500 + made.pan[:50, :70] / 2
+    return made
+
+
 STORED = {
     "format 1, far shift": (lambda: scene(160, 4), "gs", {"shift": (5.5, -4)}),
     "bent": (_warped, "auto", {}),
@@ -33,6 +39,9 @@ STORED = {
     "ratio": (scene, "ratio", {}),
     "alparone": (scene, "alparone", {}),
     "radar": (scene, "hermite", {"radar": "amplitude", "looks": 50}),
+    "a cloud in the pan": (_cloud_in_the_pan, "auto", {}),
+    "a cloud in the pan, gsa": (_cloud_in_the_pan, "gsa", {}),
+    "fallback": (lambda: scene(80, 4), "auto", {}),
 }
 
 

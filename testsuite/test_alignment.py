@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from fusionlib import FusionError, Model, assess
+from fusionlib import FusionError, Model, assess, fuse, fuse_files
 from fusionlib.raster import warp
 from fusionlib.raster.grid import Window
 from fusionlib.raster.kernels import Gaussian, Lanczos
 from fusionlib.raster.sources import InMemory
 from scenes import FUSING, NORTH, WEST, centres, rmse, scene, sensed, unit_grid, with_warnings
+from tiffs import load, save
 
 MADE = scene(320, 4, count=4)
 INNER = np.s_[..., 24:-24, 24:-24]
@@ -215,3 +216,57 @@ def test_the_scores_place_no_field_by_a_result_without_the_pans_detail():
     made = warped(scene(320, 2))
     noise = 40 * np.random.RandomState(0).standard_normal(made.pan.shape)
     assert assess(made.fuse("interpolation"), bands=made.bands, pan=made.pan + noise)["bend"] == 0
+
+
+def test_an_offset_is_applied_only_as_far_as_the_other_bands_confirm_it():
+    """The pan sees the last band's own texture further off than the shapes that all bands share."""
+    own = ndimage.gaussian_filter(np.random.RandomState(2).standard_normal(X.shape), 2) * 1500
+    own *= np.hypot(X, Y) > 70
+    last = MADE.truth[3] + own
+    pan = MADE.truth[:3].sum(axis=0) + 3 * resampled(last, (-2.4, 0))
+    bands = [*MADE.bands[:3], sensed(last, MADE.pan_grid, MADE.band_grids[0])]
+    offsets = MADE.but(pan=pan, bands=bands).fit("glp", shift="local").alignment.offsets
+    assert np.abs(offsets).max(initial=0) < 0.7
+
+
+@pytest.mark.parametrize("coarse", [3, 6])
+def test_a_coarser_instrument_is_moved_and_does_not_move_the_finest_bands(coarse):
+    grid = unit_grid(480)
+    made = scene(pan_grid=grid, band_grids=[grid.coarser(x, x) for x in [4] * 3 + [12] * coarse])
+    apart = [sensed(np.roll(x, 4, axis=1), grid, made.band_grids[-1]) for x in made.truth[3:]]
+    moved = made.but(bands=[*made.bands[:3], *apart])
+    model = moved.fit("glp", shift="local")
+    alignment, fused = model.alignment, moved.fuse(None, model=model)
+    assert not np.isnan(fused).any()
+    assert rmse(fused[INNER], made.truth[INNER]) < 1.1 * error(made, "glp")
+    np.testing.assert_allclose(alignment.shift, 0, atol=0.1)
+    assert not np.any(alignment.offsets[:3])
+    np.testing.assert_allclose(alignment.offsets[3:], [(-4, 0)] * coarse, atol=0.4)
+
+
+def off_our_convention(phase):
+    """Published pairs keep one cell of every four, which is not the centre of the four."""
+    return [
+        sensed(x, MADE.pan_grid, MADE.band_grids[0].shifted(phase / 4, -phase / 4))
+        for x in MADE.truth
+    ]
+
+
+@pytest.mark.parametrize("phase", [0.5, -1.5])
+def test_arrays_without_grids_are_anchored_to_the_pan_and_lose_no_cell(phase):
+    bands = off_our_convention(phase)
+    fused, elsewhere = (fuse(MADE.pan, bands, "auto", anchor=x) for x in (None, "bands"))
+    assert not np.isnan(fused).any()
+    assert rmse(fused[INNER], MADE.truth[INNER]) < 1.1 * error(MADE)
+    assert rmse(elsewhere[INNER], MADE.truth[INNER]) > 2 * error(MADE)
+    assert rmse(fused, MADE.truth) < 1.3 * error(MADE)
+    assert MADE.but(bands=bands).fit("auto").alignment.anchor == "bands"
+
+
+@pytest.mark.filterwarnings("ignore:Dataset has no geotransform", "ignore:The given matrix")
+def test_files_without_georeferencing_are_anchored_as_arrays_are(tmp_path):
+    bands, unplaced = np.array(off_our_convention(1.5)), {"crs": None, "transform": None}
+    pan = save(tmp_path / "pan.tif", MADE.pan, MADE.pan_grid, **unplaced)
+    coarse = save(tmp_path / "ms.tif", bands, MADE.band_grids[0], **unplaced)
+    fuse_files(pan, coarse, tmp_path / "out.tif")
+    np.testing.assert_allclose(load(tmp_path / "out.tif"), fuse(MADE.pan, bands, "auto"), rtol=1e-4)

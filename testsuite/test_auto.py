@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from fusionlib import FusionError, FusionWarning
+from fusionlib import FusionError, FusionWarning, Grid
 from fusionlib.engine import fitting
 from fusionlib.methods.auto.several_guides import RidgeSolver
-from scenes import FUSING, rmse, scene, sensed
+from scenes import FUSING, NORTH, WEST, rmse, scene, sensed
 
 MADE = scene(256, 4)
 
@@ -186,3 +186,25 @@ def test_the_ridge_solver_agrees_with_numpy_in_every_cell(size):
             system = matrix[..., row, col] + np.diag(cell_ridge[row, col] + row_ridges)
             expected = np.linalg.solve(system, b[:, row, col])
             np.testing.assert_allclose(x[:, row, col], expected, rtol=1e-9)
+
+
+def test_a_glint_makes_few_colours_that_the_bands_lack():
+    made = scene(256, 4, count=4)
+    # The last band has a texture of its own, as the near infrared has.
+    truth = made.truth * [[[1]], [[1]], [[1]], [[0.6]]]
+    truth[3] += 0.4 * scene(256, seed=6).pan
+    glints = np.zeros(made.pan.shape)
+    glints[150::21, 13::23] = 6000
+    # Each band was exposed at another moment, and caught more or less of each glint.
+    caught = np.random.RandomState(0).uniform(0.6, 1.4, truth.shape) * glints
+    bands = np.array([sensed(x, made.pan_grid, made.band_grids[0]) for x in truth + caught])
+    glinting = made.but(pan=truth.mean(axis=0) + glints, bands=bands)
+    model = made.but(pan=truth.mean(axis=0), bands=bands).fit(
+        "auto", region=Grid(NORTH, WEST, 1, 1, 140, 256)
+    )
+    fused = glinting.fuse(None, model=model)
+    ours, theirs = ((x[3] - x[2]) / (x[3] + x[2]) for x in (fused, bands))
+    lowest = np.kron(ndimage.minimum_filter(theirs, 3), np.ones((4, 4)))
+    highest = np.kron(ndimage.maximum_filter(theirs, 3), np.ones((4, 4)))
+    # Without the bound on colours, there are 400.
+    assert np.sum(np.maximum(lowest - ours, ours - highest)[144:] > 0.1) < 100

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fusionlib import FusionError, Model
+from fusionlib import FusionError, Model, fuse
 from fusionlib.raster.grid import Window
 from scenes import FUSING, MODULES, scene
 from stored import STORED, some_cells
@@ -36,11 +36,16 @@ def test_models_of_format_1_still_open_and_give_their_results(tmp_path, method):
 @pytest.mark.filterwarnings("ignore::fusionlib.FusionWarning")
 @pytest.mark.parametrize("name", STORED)
 def test_stored_models_give_their_results(tmp_path, name):
-    """Nor this one. All but the first are of format 2."""
+    """Nor this one: only add to it. All but the first are of format 2."""
     kept = json.loads((FIXTURES / "stored_models.json").read_text())[name]
     (tmp_path / "model.json").write_text(json.dumps(kept["model"]))
     fused = STORED[name][0]().fuse(None, model=Model.load(tmp_path / "model.json"))
     np.testing.assert_allclose(some_cells(fused), kept["cells"], rtol=1e-6)
+    if "errors" in kept:
+        made, model = STORED[name][0](), Model.load(tmp_path / "model.json")
+        grids = {"pan_grid": made.pan_grid, "band_grids": made.band_grids}
+        _, errors = fuse(made.pan, made.bands, model=model, errors=True, **grids)
+        np.testing.assert_allclose(some_cells(errors), kept["errors"], rtol=1e-5)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -209,6 +209,6 @@ def test_the_figures_of_make_accuracy():
     right, doubled = (error_accuracy.figures(actual, x * sds, sds[0]) for x in (1, 2))
     assert right == pytest.approx((0.95, 0.95, 1, 1), abs=0.025)
     assert doubled.level == pytest.approx(2 * right.level)
-    case = Case("field", 2, MADE.truth, MADE.pan[None])
+    case = Case(Path("field"), 2, MADE.truth, MADE.pan[None])
     rows = list(error_accuracy.table([case], [[right, doubled]]))
     assert re.fullmatch(r"\| field \| 97.\d% \| 9[45].\d% .* to (1.9|2.0)\d \| 0.9\d \|", rows[2])

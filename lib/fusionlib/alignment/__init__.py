@@ -43,7 +43,8 @@ def estimate_alignment(
     bands = despiked_stack(usable.single, handling, pan.shift, members)
     bands = Masked(bands, [mask]) if mask else bands
     if offsets is not None:
-        alignment = Alignment(pan.shift, None, tuple(map(tuple, (offsets.round(2) + 0.0).tolist())))
+        rounded = tuple(map(tuple, (offsets.round(2) + 0.0).tolist()))
+        alignment = Alignment(pan.shift, offsets=rounded, moves_grids=True)
         pairs = zip(sources.bands, alignment.offsets)
         each = tuple(interpolated_bands(band, [x], sources.pan.grid) for band, x in pairs)
         aligned = check_pan(replace(sources, bands=each), (), sampled.windows, workers)

@@ -41,7 +41,8 @@ _SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)  # of an offset, which are tried
 _NEARLY_BEST = 0.9
 _SAME_SHAPES = 0.9  # a local R² of two bands
 _FEWEST_ALIKE = 81  # cells with that, which make one independent value of a local R²
-_SEARCHED_BANDS, _WINDOWS, _SWEEPS = 16, 4, 3
+_SEARCHED_BANDS, _WINDOWS, _SWEEPS, _VOTERS = 16, 4, 3, 4
+_ZERO = np.zeros(2)
 
 
 @dataclass(frozen=True)
@@ -73,31 +74,37 @@ def find_offsets(
     ratios = np.array(layout.ratios)
     is_finest = ratios < _SAME_SIZE * ratios.min()
     median = _median(offsets[is_finest])
-    offsets = np.nan_to_num(offsets - median) + median
-    is_large = np.hypot(*(offsets - median).T) > np.maximum(
-        _LEAST_OFFSET[0], _LEAST_OFFSET[1] * ratios
-    )
+    least = np.maximum(_LEAST_OFFSET[0], _LEAST_OFFSET[1] * ratios)
+    # Each band is measured from its own instrument, which may lie apart from the finest one.
+    homes = np.tile(median, (layout.count, 1))
+    coarser = [members for members in layout.lattices if not is_finest[members[0]]]
+    for members in coarser:
+        own = _median(offsets[members], median)
+        if np.hypot(*(own - median)) > least[members[0]]:
+            vote = partial(_lies_apart, sources, held_out, median, own)
+            homes[members] = own if workers.call(vote, spaced(members, _VOTERS)) else median
+    offsets = np.where(np.isnan(offsets), homes, offsets)
+    is_large = np.hypot(*(offsets - homes).T) > least
     # Shadows on one side of trees imitate an offset of the near infrared, and of the other bands
     # in the opposite direction. A true offset would hardly leave their mixture right on the pan.
     shift = np.mean([place.shift for place in places], axis=0)
     is_in_line = np.hypot(*shift) < _IN_LINE < np.hypot(*(shift + median)) / 2
-    if is_in_line and is_large[is_finest].sum() == 1:
-        is_large[is_finest], offsets[is_finest], median = False, 0, np.zeros(2)
-    candidates = [(run, offsets[run], is_large[run]) for run in runs if is_large[run].any()]
-    confirm = partial(_confirmed, sources, held_out, median)
-    for (run, _, _), shares in zip(candidates, workers.map(confirm, candidates, 0.01)):
-        offsets[run] = median + shares[:, None] * (offsets[run] - median)
+    is_large &= ~(is_finest & is_in_line & (is_large[is_finest].sum() == 1))
+    candidates = [(x, homes[x[0]], offsets[x], is_large[x]) for x in runs if is_large[x].any()]
+    verdicts = workers.map(partial(_confirmed, sources, held_out), candidates, 0.01)
+    for (run, home, _, _), shares in zip(candidates, verdicts):
+        offsets[run] = home + shares[:, None] * (offsets[run] - home)
         is_large[run] &= shares > 0
-    # Bands that are in line with each other stay as they are, whatever another instrument needs.
-    for is_member in (is_finest, ~is_finest):
-        if not is_large[is_member].any():
-            offsets[is_member] = median
-    return median - offsets if is_large.any() else None
+    # Bands that are in line with each other stay so, whatever another instrument needs.
+    for members in (np.flatnonzero(is_finest).tolist(), *coarser):
+        if not is_large[members].any():
+            offsets[members] = homes[members]
+    return median - offsets if (offsets != median).any() else None
 
 
-def _median(offsets: Array) -> Array:
+def _median(offsets: Array, otherwise: Array = _ZERO) -> Array:
     known = offsets[~np.isnan(offsets[:, 0])]
-    return np.median(known, axis=0) if known.size else np.zeros(2)
+    return np.median(known, axis=0) if known.size else otherwise
 
 
 def _distances_to_median(offsets: Array) -> Array:
@@ -225,14 +232,26 @@ def _searched(pan: Source, band: Source, places: Sequence[_Place], otherwise: Ar
     return np.mean(found, axis=0) if is_agreed else otherwise
 
 
+def _lies_apart(
+    sources: Sources, held_out: Sequence[_Place], median: Array, own: Array, members: Sequence[int]
+) -> bool:
+    """Return whether some bands fit the pan better at their own offset than at the median.
+
+    They cannot vouch for each other, as they would move together.
+    """
+    bands = [sources.bands[index] for index in members]
+    before, after = (np.tile(offset, (len(bands), 1)) for offset in (median, own))
+    views = [_View(sources.pan, bands, place, np.array([median, own])) for place in held_out]
+    return _support(views, before, after, np.arange(len(bands)), by_pan=True) > _MAJORITY
+
+
 def _confirmed(
     sources: Sources,
     held_out: Sequence[_Place],
-    median: Array,
-    candidate: tuple[Sequence[int], Array, Array],
+    candidate: tuple[Sequence[int], Array, Array, Array],
 ) -> Array:
-    """Return the share of its offset from the median that each of some bands is to be given."""
-    run, offsets, is_large = candidate
+    """Return the share of its offset from their median that each of some bands is to be given."""
+    run, median, offsets, is_large = candidate
     bands, unmoved = [sources.bands[index] for index in run], 0 * offsets + median
     extremes = np.concatenate([offsets, unmoved])
     views = [_View(sources.pan, bands, place, extremes) for place in held_out]
@@ -285,7 +304,9 @@ def _fit_gain(old: Array, new: Array) -> Array:
     return np.log((1.03 - np.minimum(old, 1)) / (1.03 - np.minimum(new, 1)))
 
 
-def _support(views: Sequence[_View], before: Array, after: Array, voters: Array) -> float:
+def _support(
+    views: Sequence[_View], before: Array, after: Array, voters: Array, by_pan: bool = False
+) -> float:
     """Return the share of the cells' votes for the later offsets, by how well some bands then fit.
 
     Clouds are offset from band to band, but the ground under them is not. A lens offsets both.
@@ -294,7 +315,7 @@ def _support(views: Sequence[_View], before: Array, after: Array, voters: Array)
     for view in views:
         trials = view.all_aligned(before), view.all_aligned(after)
         for index in voters:
-            old, new = (view.reference(index, x).fit(x[index])[1] for x in trials)
+            old, new = (view.reference(index, () if by_pan else x).fit(x[index])[1] for x in trials)
             gains.append(box_mean(_fit_gain(old, new) * (old > 0) * (new > 0), 7).ravel())
     votes = np.concatenate(gains)
     return float(quotient(votes[votes > 0].sum(), np.abs(votes).sum()))

@@ -61,7 +61,7 @@ def _survey_block(
 
 def _rigid(sources: Sources, handling: Sequence[Handling], alignment: Alignment) -> Scene:
     """Means and ranges hardly depend on local moves, which are costly."""
-    return Scene.of(sources, handling, replace(alignment, displacement=None, offsets=()))
+    return Scene.of(sources, handling, alignment, rigid=True)
 
 
 def fit(

@@ -127,6 +127,8 @@ class Model:
         kept = [names[index] if names else str(index + 1) for index in self.kept]
         lines = native_findings(self.handling)
         lines += self.alignment.findings(is_shift_sought or bool(self.method.default_shift), kept)
+        if self.mismatch and self.mismatch.is_widespread:
+            lines.append(f"Cells where the pan and the bands disagree: {self.mismatch.share:.0%}")
         return lines + ([] if self.parameters is None else self.method.findings(self.fitted))
 
     @property

@@ -159,7 +159,8 @@ class FileWriter(Writer):
         for role in ("pan", "bands", "sar"):
             names = dict.fromkeys(Path(x.dataset.name).name for x in self._reader.images[role])
             tags[f"FUSION_{role.upper()}"] = " ".join(names)
-        if model.alignment.anchor == "pan" and self._reader.frame.is_related_by_sensor:
+        is_loose = self._reader.frame.is_related_by_sensor or self._reader.lacks_georeferencing
+        if model.alignment.anchor == "pan" and is_loose:
             # No transform says where the bands went, and an assessment must know.
             tags[BAND_SHIFT_TAG] = ",".join(f"{0.0 - value:g}" for value in model.shift)
         tags["FUSION_FINDINGS"] = ". ".join(findings)

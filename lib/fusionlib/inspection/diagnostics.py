@@ -28,6 +28,7 @@ _KINDS = {
     "noise": "only noise",
     "flags": "classes, flags or a mask",
 }
+MISMATCH_CURE = "If you have a mask of them, give it as exclude=. Fuse a mosaic part by part"
 _MOST_NAMES = 8
 _COSTLY_HOLES = 0.05
 _LEAST_OFFSET = 0.95  # pan cells: a whole one, less the error of the estimate
@@ -222,8 +223,7 @@ def on_mismatch(layout: Layout, mismatch: Mismatch | None, fate: str) -> Iterato
         yield (
             f"The pan <{layout.pan_name}> and the bands disagree in about {mismatch.share:.0%} of "
             "the cells, as with clouds, moving vehicles, change or a seam in a mosaic. Those cells "
-            f"are {fate}. If you have a mask of them, give it as exclude=. Fuse the parts of a "
-            "mosaic one by one"
+            f"are {fate}"
         )
 
 

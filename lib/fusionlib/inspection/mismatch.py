@@ -33,8 +33,9 @@ _TRIMMING_STEPS, _GROWTH_STEPS = 4, 12
 # The tolerance is so many times this quantile of the residuals: 6.6 sd if they were normal.
 _TOLERANCE = 4, 0.9
 # In standard deviations of the pan. Less than the first does no harm. A fit that needs more than
-# the second is too loose to tell a mismatch from another land cover, and takes in all the ground.
-_LEAST_TOLERANCE, _LOOSE = 0.5, 1.0
+# the second is too loose to tell a mismatch from another land cover, and takes in nearly all
+# the ground.
+_LEAST_TOLERANCE, _LOOSE, _NEARLY_ALL = 0.5, 1.0, 0.995
 _ALIKE = 0.5  # the local R² of a band with the pan from which they show the same shapes
 _FAINT = 0.1  # of the usual energy of the detail. With less in both, there are no shapes to compare
 _INNER = np.s_[..., REACH:-REACH, REACH:-REACH]
@@ -42,20 +43,31 @@ _INNER = np.s_[..., REACH:-REACH, REACH:-REACH]
 
 def find_mismatch(scene: Scene, bounds: Window, workers: Workers) -> Mismatch | None:
     """Sample some bounds of the pan's grid. Return None if too few cells agree to tell by."""
-    area = scene.stacks[0].bands.grid.cover(scene.pan.grid, bounds)
-    windows = [area] if max(area.shape) <= _ACROSS * _SIDE else area.spread(_SIDE, _ACROSS)
-    images = list(workers.map(partial(_read, scene), windows, 0.02, needs_gil=True))
+    images = _sample(scene, bounds, workers)
     squares = [square for image in images for square in _squares(image)]
     fitted = _fitted(spaced(squares, _SQUARES)) if squares else None
-    if fitted is None:
-        return None
+    return fitted and _with_share(fitted, images)
+
+
+def measured_again(known: Mismatch, scene: Scene, bounds: Window, workers: Workers) -> Mismatch:
+    """Return a model's mismatch with the share that it has of other inputs."""
+    return _with_share(known, _sample(scene, bounds, workers))
+
+
+def _sample(scene: Scene, bounds: Window, workers: Workers) -> list[Array]:
+    area = scene.stacks[0].bands.grid.cover(scene.pan.grid, bounds)
+    windows = [area] if max(area.shape) <= _ACROSS * _SIDE else area.spread(_SIDE, _ACROSS)
+    return list(workers.map(partial(_read, scene), windows, 0.02, needs_gil=True))
+
+
+def _with_share(fitted: Mismatch, images: Sequence[Array]) -> Mismatch:
     left_out = cells = 0
     for image in images:
         degree = fitted.degree(image[-1], fitted.synthetic_pan(image[:-1]))
         valid = valid_cells(image[_INNER])
         left_out += 0 if degree is None else int(np.count_nonzero(degree[_INNER][valid]))
         cells += int(valid.sum())
-    return replace(fitted, share=round(left_out / cells, 4))
+    return replace(fitted, share=round(left_out / max(cells, 1), 4))
 
 
 def _read(scene: Scene, window: Window) -> Array:
@@ -146,4 +158,6 @@ class _Regression:
             if (before == agrees).all() or not agrees.any():
                 break
             (weights,) = self._fits(agrees[None])
+        if tolerance > _LOOSE:
+            tolerance = max(tolerance, quantile(residuals[is_ground], _NEARLY_ALL))
         return weights, agrees, tolerance

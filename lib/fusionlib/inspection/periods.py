@@ -98,6 +98,10 @@ def _runs(lines: Array) -> Period | None:
     counts = np.where(gaps <= gaps.min() + 1, 1, np.rint(gaps / usual))
     numbers = np.append(0, np.cumsum(counts))
     fitted = np.polyfit(numbers, edges, 1)[0]
+    # The edges place the lattice only to a fraction of a cell, but most regions keep the extent.
+    spanning = lines.shape[1] / round(lines.shape[1] / fitted)
+    if np.abs(edges - spanning * (numbers + round(edges[0] / spanning))).max() < 0.501:
+        return Period(float(spanning), 0.0, True)
     for length in (_simple_fraction(fitted, lines.shape[1]), fitted):
         offsets = edges - length * numbers
         if np.ptp(offsets) < 1.1:

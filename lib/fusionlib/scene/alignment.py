@@ -72,6 +72,8 @@ class Alignment:
     # The edge of what is shifted covers what it uncovers: the pan's all of it, as in format 1, and
     # the bands' up to one of their cells.
     extends_edge: bool = field(default=False, metadata={"key": "draws_out"})
+    # Coarser bands that share one offset have their grid moved. Format 2 resampled them.
+    moves_grids: bool = False
 
     bend = property(lambda self: self.displacement)  # its name in model files and reports
 

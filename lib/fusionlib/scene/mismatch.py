@@ -18,7 +18,7 @@ from ..raster.grid import Array, Window
 from ..raster.kernels import Gaussian, Interpolation
 from ..raster.reduction import Reduced
 from ..raster.resample import Resampler
-from ..raster.sources import InMemory, Layers, Source
+from ..raster.sources import InMemory, Source
 from .alignment import Shift
 from .layout import Layout
 from .native import Masked
@@ -74,6 +74,19 @@ def halo(layout: Layout) -> int:
     return math.ceil(_BLUR.radius(ratio) + REACH * ratio)
 
 
+def _mean_guide(layers: Array) -> Array:
+    """Return the pan, or the mean of several guides: their lead mixture may cancel a cloud."""
+    return layers[0] if len(layers) == 1 else np.asarray(layers[1:].mean(axis=0))
+
+
+class _MeanGuide(Source):
+    def __init__(self, pan: Source) -> None:
+        self.grid, self.layers, self.dtype, self._pan = pan.grid, 1, pan.dtype, pan
+
+    def read(self, window: Window) -> Array:
+        return _mean_guide(self._pan.read(window))[None]
+
+
 @dataclass(frozen=True)
 class Pair:
     """The finest bands, and a pan that is yet to be given its shift onto them."""
@@ -88,7 +101,7 @@ class Pair:
         down, across = grid.ratios_to(self.pan.grid)
         under = grid.shifted(-east / across, -north / down)
         around = window.grown(math.ceil(_BLUR.radius(1)))
-        bands, pan = self.bands.read(around), Layers(self.pan, 0, 1)
+        bands, pan = self.bands.read(around), _MeanGuide(self.pan)
         seen = Masked(pan, [InMemory(under, bands, around)])
         return bands[window.within(around)], Reduced(seen, under, _BLUR).read(window)[0]
 
@@ -132,7 +145,7 @@ class Fading:
         ground's. If keeps_detail, as much of it is kept as the bands confirm.
         """
         group = tile.groups[0]
-        pan = group.filled(group.down(tile.framed_pan, _BLUR))
+        pan = group.filled(group.down(_mean_guide(tile.framed), _BLUR))
         synthetic = mismatch.synthetic_pan(group.bands)
         degree = mismatch.degree(pan, synthetic)
         if degree is None:

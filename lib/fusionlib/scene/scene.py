@@ -58,8 +58,18 @@ class Scene:
     shared: Sequence[Patch] = ()  # the pan and each stack over all that was loaded, if it has NULLs
 
     @classmethod
-    def of(cls, sources: Sources, handling: Sequence[Handling], alignment: Alignment) -> Scene:
-        """Take the bands that are images: at their native size, despiked and co-registered."""
+    def of(
+        cls,
+        sources: Sources,
+        handling: Sequence[Handling],
+        alignment: Alignment,
+        rigid: bool = False,
+    ) -> Scene:
+        """Take the bands that are images: at their native size, despiked and co-registered.
+
+        If rigid, the corrections that need resampling are left out.
+        """
+        alignment = replace(alignment, displacement=None) if rigid else alignment
         usable = fusable(sources, handling)
         limits = [handling[index].outliers for index in kept_bands(handling)]
         pan, field = usable.pan, None
@@ -73,14 +83,21 @@ class Scene:
                 back = (-alignment.shift[0], -alignment.shift[1])
                 nodes = coregistered.shifted_grid(displacement.grid, back, pan.grid)
                 field = Field(nodes, displacement.values).inverse
-        members, stacks = tuple(map(tuple, usable.layout.lattices)), []
+        members = tuple(map(tuple, usable.layout.lattices))
+        stacks: list[BandStack] = []
         # A survey compares the bands with a pan that is not warped.
         known = sources.outliers if not alignment.warps_pan else ()
         for indices, found in zip_longest(members, known):
-            stack = Stack([usable.bands[index] for index in indices])
-            offsets = (alignment.offsets[i] if alignment.offsets else NO_SHIFT for i in indices)
-            thresholds = tuple(limits[i] for i in indices)
-            stacks.append(BandStack(stack, thresholds, (*offsets,), field, found))
+            stack: Source = Stack([usable.bands[index] for index in indices])
+            offsets = [alignment.offsets[i] if alignment.offsets else NO_SHIFT for i in indices]
+            if alignment.moves_grids and stacks and len(set(offsets)) == 1 and any(offsets[0]):
+                stack = Extended(stack)
+                stack = Relocated(
+                    stack, coregistered.shifted_grid(stack.grid, offsets[0], pan.grid)
+                )
+                offsets = []
+            moves = tuple(offsets) if offsets and not rigid else (NO_SHIFT,) * len(indices)
+            stacks.append(BandStack(stack, tuple(limits[i] for i in indices), moves, field, found))
         layout, area = usable.layout, usable.area
         radar = cls(layout, usable.radar, (), (), area) if usable.radar else None
         return cls(layout, pan, tuple(stacks), members, area, alignment.tile_shift, radar)

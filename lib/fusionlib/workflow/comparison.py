@@ -144,7 +144,8 @@ def _coregistered(
 
     found = coregister(usable, check, asked, route.workers, clear_under, check.handling)
     alignment, pan_check, mismatch = found
-    messages.warnings(diagnostics.on_mismatch(layout, mismatch, "left out of the comparison"))
+    fate = f"left out of the comparison. {diagnostics.MISMATCH_CURE}"
+    messages.warnings(diagnostics.on_mismatch(layout, mismatch, fate))
     messages.warnings(diagnostics.on_placement(layout, pan_check))
     if isinstance(asked, str):
         alignment = without_negligible_shift(alignment)

@@ -13,6 +13,7 @@ from ..engine.model import Model
 from ..engine.options import FusionOptions
 from ..errors import FusionError
 from ..inspection import BandCheck, PanCheck, check_pan, diagnostics, true_pan_size
+from ..inspection.mismatch import measured_again
 from ..inspection.resolution import cell_size, is_same
 from ..inspection.saturation import is_far
 from ..methods.base import Interpolate, Method
@@ -26,7 +27,10 @@ from .registration import coregister
 from .route import Route
 
 _IF_EXCLUDED = "only resampled{how}, and has no effect on the other bands"
-_IF_MISMATCHED = "left out of the fit, and the results stay near the bands there"
+_IF_MISMATCHED = (
+    "left out of the fit, and the results stay near the bands there. " + diagnostics.MISMATCH_CURE
+)
+_IF_MISMATCHED_BY_MODEL = "hardly sharpened. If the model is of another scene, fit a new one"
 
 
 def fit_model(
@@ -153,12 +157,16 @@ def reuse_model(
     if not any(band.native for band in handling):
         warn(diagnostics.on_resolution(layout, check, hint))
     if model.parameters is not None:
-        clear = fusable(inputs.clear_sources(margin, model.shift), handling)
+        cells = inputs.clear_sources(margin, model.shift)
+        clear, bounds = fusable(cells, handling), check.sampled.sample_grid.bounds
         pan_check = check_pan(clear, handling, check.sampled.windows, workers)
         warn(diagnostics.on_placement(layout, pan_check))
         warn(_on_pan_resolution(route, model.method, clear, check))
         if not (options.is_shift_given or model.alignment.offsets):
             warn(diagnostics.on_shift(layout, pan_check, model.alignment, hint))
+        if model.mismatch and not pan_check.clouds:
+            here = measured_again(model.mismatch, model.scene(cells), bounds, workers)
+            warn(diagnostics.on_mismatch(layout, here, _IF_MISMATCHED_BY_MODEL))
     return sources, model
 
 
