@@ -15,8 +15,8 @@ from fusionlib import limits
 from gis import ROOT
 from scenes import NORTH, WEST, guided, scene, sensed
 from tiffs import load, save
-from tools import manuals
-from tools.accuracy import matching_blur
+from tools import error_weights, full_resolution, manuals
+from tools.accuracy import matching_blur, write_table
 
 SECTIONS = ["DESCRIPTION", "NOTES", "EXAMPLES", "REFERENCES", "SEE ALSO", "AUTHORS"]
 
@@ -136,6 +136,24 @@ def test_make_accuracy_finds_the_blur_that_makes_the_pan_as_soft_as_the_bands(si
     truth = scene(128, 2).truth
     soft = ndimage.gaussian_filter(truth, (0, sigma, sigma))
     assert matching_blur(truth.mean(axis=0), soft) == pytest.approx(sigma, abs=0.03)
+
+
+def test_the_misfit_at_full_resolution_is_what_a_straight_line_leaves():
+    fused, noise = np.random.RandomState(0).standard_normal((2, 216, 216))
+    assert full_resolution.misfit(fused, 7 + 3 * fused + noise / 2) == pytest.approx(0.5, abs=0.01)
+
+
+def test_the_weights_of_the_predicted_errors_are_recovered():
+    random, weights = np.random.RandomState(0), (1.0, 3.0, 2.0, 0.5, -0.8)
+    runs = [error_weights.Run(0, random.gamma(0.4, 1, (4, 30_000)), mtf) for mtf in (0.2, 0.45)]
+    runs = [x._replace(squares=x.variances(weights) * random.chisquare(1, 30_000)) for x in runs]
+    assert error_weights.fitted(runs) == pytest.approx(weights, rel=0.1)
+
+
+def test_a_table_fills_an_empty_place_and_leaves_the_next_one(tmp_path):
+    (page := tmp_path / "page.md").write_text("<a>\n<end>\nkept\n<b>\n<end>")
+    write_table(page, re.compile(r"(?<=<a>\n).*?(?=<end>)", re.S), "table\n")
+    assert page.read_text() == "<a>\ntable\n<end>\nkept\n<b>\n<end>"
 
 
 @pytest.mark.slow

@@ -122,6 +122,16 @@ def test_a_cloud_in_the_pan_does_not_hide_its_shift():
     assert "could not be co-registered" not in said
 
 
+def test_a_pan_that_is_left_offset_is_named_for_that_and_is_no_mismatch():
+    """The gentle ground still fits closely, so all the roofs on it would disagree."""
+    roofs = (ROWS % 37 < 4) & (COLS % 29 < 4)
+    truth = 3 * ndimage.gaussian_filter(MADE.truth, (0, 12, 12)) + 900 * roofs
+    made = seen(np.roll(truth.mean(axis=0), 3, axis=1), truth, scene(320, 2, count=4))
+    model, said = with_warnings(made.fit, "glp")
+    assert model.mismatch is None
+    assert "is offset from the bands" in said and "disagree" not in said
+
+
 def test_a_cloud_in_several_guides_leaves_coarser_bands_alone_too():
     made = guided(320, (2, 2, 6))
     cover = clouds(0.15)

@@ -196,7 +196,7 @@ def parse_arguments(description: str | None) -> tuple[list[Case], Path]:
 def write_table(into: Path, place: re.Pattern[str], text: str) -> None:
     """Put a table at its place in a page, or else at the end, and print it."""
     page = into.read_text() if into.exists() else ""
-    into.write_text(place.sub(lambda _: text, page) if place.search(page) else page + text)
+    into.write_text(place.sub(lambda _: text, page, 1) if place.search(page) else page + text)
     print(text, f"Written into {into}", sep="")
 
 

@@ -31,7 +31,7 @@ _KINDS = {
 MISMATCH_CURE = "If you have a mask of them, give it as exclude=. Fuse a mosaic part by part"
 _MOST_NAMES = 8
 _COSTLY_HOLES = 0.05
-_LEAST_OFFSET = 0.95  # pan cells: a whole one, less the error of the estimate
+LEAST_OFFSET = 0.95  # pan cells: a whole one, less the error of the estimate
 # Correlations with the pan below which a method's assumption is broken.
 _OPPOSED, _UNLIKE_BAND, _UNLIKE_DETAIL, _UNLIKE_VALUES = -0.15, 0.15, 0.3, 0.6
 _FAR = 4  # a factor on the values that a model was fitted on
@@ -190,10 +190,10 @@ def on_shift(layout: Layout, check: PanCheck, applied: Alignment, hint: str) -> 
     gap, (east, north) = math.dist(check.shift, applied.shift), check.shift
     options = f"shift={east:g},{north:g} or shift=auto"
     # A shift that varies may come to nothing on the whole.
-    if applied.displacement or (gap < _LEAST_OFFSET and len(gaps) > 2):
+    if applied.displacement or (gap < LEAST_OFFSET and len(gaps) > 2):
         gap = float(np.quantile(gaps, 0.5 if applied.displacement else 0.67))
         options = "shift=local"
-    if gap >= _LEAST_OFFSET:
+    if gap >= LEAST_OFFSET:
         yield (
             f"The pan <{layout.pan_name}> is offset from the bands by {gap:.1f} of its cells, "
             f"which blurs and doubles edges. To co-register it, {hint} {options}"
@@ -207,7 +207,7 @@ def on_shift_search(layout: Layout, check: PanCheck) -> Iterator[str]:
             f"The pan <{layout.pan_name}> could not be co-registered, as too little of its detail "
             "matches the bands. If you know its offset, give shift=dx,dy"
         )
-    elif check.rival and math.dist(check.shift, check.rival) >= _LEAST_OFFSET:
+    elif check.rival and math.dist(check.shift, check.rival) >= LEAST_OFFSET:
         used, other = (
             ",".join(f"{round(x, 1) + 0:g}" for x in y) for y in (check.shift, check.rival)
         )
@@ -243,7 +243,7 @@ def found_guides(layout: Layout) -> str:
 def on_unshifted_guides(alignment: Alignment) -> Iterator[str]:
     displacement = alignment.displacement.mean if alignment.displacement else 0
     gap = math.hypot(*alignment.shift) + displacement
-    if alignment.anchor == "bands" and gap >= _LEAST_OFFSET / 2:
+    if alignment.anchor == "bands" and gap >= LEAST_OFFSET / 2:
         yield (
             f"The fused bands are offset by {gap:.1f} cells from the guides in the same output: "
             "give anchor=pan to co-register them to the guides"

@@ -29,6 +29,7 @@ _ACROSS, _SIDE = 4, 32  # windows each way, and their side in band cells
 _SQUARES, _SQUARE_SIDE = 64, 8  # the parts of them that are fitted
 _FEWEST_CELLS = 100  # about eight for each weight, at the most bands
 _TRIMMED = 0.4  # the cells that are kept. Under a half, so that one side of a seam can be the fit
+_MOST = 1 - _TRIMMED / 2  # with more left out, even those have mostly gone with their neighbours
 _TRIMMING_STEPS, _GROWTH_STEPS = 4, 12
 # The tolerance is so many times this quantile of the residuals: 6.6 sd if they were normal.
 _TOLERANCE = 4, 0.9
@@ -46,7 +47,8 @@ def find_mismatch(scene: Scene, bounds: Window, workers: Workers) -> Mismatch | 
     images = _sample(scene, bounds, workers)
     squares = [square for image in images for square in _squares(image)]
     fitted = _fitted(spaced(squares, _SQUARES)) if squares else None
-    return fitted and _with_share(fitted, images)
+    found = fitted and _with_share(fitted, images)
+    return found if found and found.share < _MOST else None
 
 
 def measured_again(known: Mismatch, scene: Scene, bounds: Window, workers: Workers) -> Mismatch:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from ..alignment import estimate_alignment
 from ..engine.options import ShiftSearch
 from ..engine.workers import Workers
 from ..inspection import BandCheck, PanCheck, check_pan
+from ..inspection.diagnostics import LEAST_OFFSET
 from ..inspection.mismatch import find_mismatch
 from ..scene.alignment import Alignment, Shift
 from ..scene.handling import Handling, fusable
@@ -61,8 +63,12 @@ def coregister(
         return Registration(alignment, pan, mismatch), scene
 
     found, scene = register(usable)
-    if not (scene and found.mismatch and found.mismatch.is_widespread and isinstance(shift, str)):
+    if not (scene and found.mismatch and found.mismatch.is_widespread):
         return found
+    if not isinstance(shift, str):
+        # An offset that is left uncorrected is not local, and has a warning of its own.
+        is_offset = found.pan.shift and math.dist(found.pan.shift, shift) >= LEAST_OFFSET
+        return found._replace(mismatch=None) if is_offset else found
     # What no shift could bring into line has misled the search, so that is repeated without it.
     mask = Agreeing(found.mismatch, scene.pair, by_detail=True)
     again, _ = register(replace(usable, bands=tuple(Masked(x, [mask]) for x in usable.bands)))
