@@ -1,7 +1,8 @@
 """Fit the weights of auto's predicted errors: python -m tools.error_weights SCENES
 
 It prints ERROR_WEIGHTS for methods/auto/variance.py. They are fitted by maximum likelihood under
-Wald's protocol, with every run counting alike, and are then scaled to a coverage of 95%.
+Wald's protocol, with every run counting alike, and are then scaled to a coverage of 95%. One
+scene that is unlike the rest can decide the fit, so it is repeated with each scene left out.
 """
 
 from __future__ import annotations
@@ -24,7 +25,6 @@ from .accuracy import Case, parse_arguments
 from .error_accuracy import CONDITIONS, INNER
 
 _CELLS = 20_000  # that are drawn from each run
-_FREEDOM = 4  # the usual degrees for a robust fit. Under a normal law, one odd scene decides it
 _COVERAGE, _WIDTH = 0.95, 1.96
 
 
@@ -57,18 +57,13 @@ def runs_of(case: Case) -> list[Run]:
     return runs
 
 
-def _student(squares: Array, variances: Array) -> Array:
-    """Return the deviance of errors that have Student's t distribution, up to a constant."""
-    return np.asarray(np.log(variances) + (_FREEDOM + 1) * np.log1p(squares / variances / _FREEDOM))
-
-
 def fitted(runs: Sequence[Run]) -> ErrorWeights:
     def weights_of(free: Array) -> list[float]:
         return [*np.exp(free[:4]), free[4]]
 
     def deviance(free: Array) -> float:
         pairs = ((run.squares, run.variances(weights_of(free))) for run in runs)
-        return float(sum(np.mean(_student(squares, x)) for squares, x in pairs))
+        return float(sum(np.mean(np.log(x) + squares / x) for squares, x in pairs))
 
     weights = weights_of(optimize.minimize(deviance, np.zeros(5), method="Powell").x)
     ratios = np.concatenate([run.squares / run.variances(weights) for run in runs])

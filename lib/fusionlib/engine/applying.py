@@ -117,7 +117,7 @@ class BlockFuser:
             if index not in model.kept
         }
         unshifted_pan = fusable(sources, model.handling).pan if model.alignment.warps_pan else None
-        tiling = tiling_for(scene, model.method, model.alignment, side)
+        tiling = tiling_for(scene, model.method, model.alignment, side, bool(model.mismatch))
         saturated = model.saturation.bands if model.saturation and model.method.keeps_units else ()
         codes = {
             index: (anchored(band, model.alignment, sources.layout.pan), found.value)

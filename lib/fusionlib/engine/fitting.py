@@ -101,7 +101,7 @@ def fit(
             rigid = rigid.agreeing(mismatch) if mismatch.is_widespread else rigid
         if clouds or (mismatch and mismatch.is_widespread):
             survey = _survey(rigid, workers, side)
-        tiling = tiling_for(scene, method, alignment, side)
+        tiling = tiling_for(scene, method, alignment, side, may_fade=False)
         fitting = _Fitting(scene, rigid, survey, tiling, workers, messages)
         # Through JSON, so that a model just fitted is exactly the one that its file gives.
         parameters = json.loads(json.dumps(serialized(method.fit(fitting)), allow_nan=False))

@@ -93,15 +93,20 @@ class FusionOptions:
         return reach(self.layout, self.method, (SLACK, 0) if any(self.shift) else NO_SHIFT)
 
 
-def reach(layout: Layout, method: Method, shift: Shift) -> int:
+def reach(layout: Layout, method: Method, shift: Shift, may_fade: bool = True) -> int:
     """Return how many pan cells around a result cell it depends on."""
-    halo = max(method.halo(layout), mismatch.halo(layout) * method.regresses)
+    halo = max(method.halo(layout), mismatch.halo(layout) * (method.regresses and may_fade))
     return halo + layout.resampling_reach + shift_reach(shift)
 
 
-def tiling_for(scene: Scene, method: Method, alignment: Alignment, side: int | None) -> Tiling:
-    """Return the tiles that a method works on. They have the given side, if any."""
-    cells = reach(scene.layout, method, scene.shift)
+def tiling_for(
+    scene: Scene, method: Method, alignment: Alignment, side: int | None, may_fade: bool
+) -> Tiling:
+    """Return the tiles that a method works on. They have the given side, if any.
+
+    may_fade: the results give way to the bands at a mismatch, which takes a halo of its own.
+    """
+    cells = reach(scene.layout, method, scene.shift, may_fade)
     return Tiling.plan(scene.layout, cells, side).under(alignment)
 
 

@@ -96,14 +96,20 @@ class Pair:
     shift: Shift
 
     def read(self, window: Window) -> tuple[Array, Array]:
-        """Return the bands, and the reduced pan. What lies under their NULLs has no part in it."""
+        """Return the bands, and the reduced pan. What lies under their NULLs has no part in it.
+
+        It is NULL beside a NULL too, where the bands' blur takes in ground that the pan's cannot.
+        """
         grid, (east, north) = self.bands.grid, self.shift
         down, across = grid.ratios_to(self.pan.grid)
         under = grid.shifted(-east / across, -north / down)
-        around = window.grown(math.ceil(_BLUR.radius(1)))
+        around = window.grown(math.ceil(_BLUR.radius(1)) + 1)
         bands, pan = self.bands.read(around), _MeanGuide(self.pan)
         seen = Masked(pan, [InMemory(under, bands, around)])
-        return bands[window.within(around)], Reduced(seen, under, _BLUR).read(window)[0]
+        (reduced,) = Reduced(seen, under, _BLUR).read(window.grown(1))
+        if (nulls := np.isnan(reduced)).any():
+            reduced[box_max(nulls, 3)] = np.nan
+        return bands[window.within(around)], reduced[1:-1, 1:-1]
 
 
 class Agreeing(Source):

@@ -66,8 +66,12 @@ def coregister(
     if not (scene and found.mismatch and found.mismatch.is_widespread):
         return found
     if not isinstance(shift, str):
-        # An offset that is left uncorrected is not local, and has a warning of its own.
-        is_offset = found.pan.shift and math.dist(found.pan.shift, shift) >= LEAST_OFFSET
+        if not (clear and found.pan.shift and math.dist(found.pan.shift, shift) >= LEAST_OFFSET):
+            return found
+        # If the shift that was not asked for would cure it, it is an offset, with its own warning.
+        shifted = Alignment(found.pan.shift)
+        left = find_mismatch(Scene.of(clear(shifted), handling, shifted), bounds, workers)
+        is_offset = left and left.share < found.mismatch.share / 2
         return found._replace(mismatch=None) if is_offset else found
     # What no shift could bring into line has misled the search, so that is repeated without it.
     mask = Agreeing(found.mismatch, scene.pair, by_detail=True)

@@ -50,7 +50,7 @@ class ErrorWeights(NamedTuple):
     mtf_power: float
 
 
-ERROR_WEIGHTS = ErrorWeights(0.96, 2.03, 1.91, 1.96, -0.73)
+ERROR_WEIGHTS = ErrorWeights(1.5, 2.05, 2.04, 1.69, -0.78)
 EARLIER_WEIGHTS = ErrorWeights(1.5, 1.1, 1.6, 1.85, -0.8)  # of models of formats 1 and 2
 
 
