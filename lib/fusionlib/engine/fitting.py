@@ -28,7 +28,7 @@ from .model import Level, Model
 from .options import tiling_for
 from .workers import Workers
 
-_KEPT_BYTES = 48 * 2**20  # of a sample's cells, which are kept because it is passed over many times
+_KEPT_BYTES = 64 * 2**20  # of a sample's cells, which are kept because it is passed over many times
 
 
 def take_survey(
